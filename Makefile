@@ -1,0 +1,31 @@
+# Each target makes the virtual environment that it needs.
+PYTHON ?= python3
+
+.PHONY: demo test lint results benchmarks
+
+demo: .venv/installed
+	.venv/bin/uncertain-pm run thistle
+
+test: .venv-dev/installed
+	.venv-dev/bin/python -m pytest -n auto
+
+lint: .venv-dev/installed
+	.venv-dev/bin/ruff check .
+	.venv-dev/bin/ruff format --check .
+	.venv-dev/bin/mypy
+
+results: .venv/installed
+	for study in studies/[a-z]*.py; do .venv/bin/python $$study || exit 1; done
+
+benchmarks: .venv-dev/installed
+	for script in benchmarks/[a-z]*.py; do .venv-dev/bin/python $$script || exit 1; done
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --editable .
+	touch $@
+
+.venv-dev/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-dev
+	.venv-dev/bin/python -m pip install --quiet --editable ".[all]"
+	touch $@

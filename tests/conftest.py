@@ -1,0 +1,58 @@
+import os
+import warnings
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import uncertain_pm as upm
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    folder = os.environ.get("UNCERTAIN_PM_REFERENCE")
+    if not folder:
+        pytest.skip("needs outside data: set UNCERTAIN_PM_REFERENCE to its folder")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def falcon():
+    return upm.example("falcon")
+
+
+@pytest.fixture(scope="session")
+def thistle():
+    return upm.example("thistle")
+
+
+@pytest.fixture
+def quiet():
+    """For tests of models that are doubtful on purpose."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", upm.ModelWarning)
+        yield
+
+
+@pytest.fixture
+def cheetah(quiet):
+    return upm.example("cheetah")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content, encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write

@@ -1,0 +1,65 @@
+"""Will the population grow, and how sure is that?
+
+The names in `__all__` are the whole public interface; the subpackages are internal. Each name is
+imported on first use, so that the command's help needs none of the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from uncertain_pm.errors import ModelError, ModelWarning
+from uncertain_pm.version import __version__
+
+if TYPE_CHECKING:
+    from uncertain_pm import plot as plot
+    from uncertain_pm.analysis.boundary import boundary as boundary
+    from uncertain_pm.analysis.check import check as check
+    from uncertain_pm.analysis.compare import compare as compare
+    from uncertain_pm.analysis.describe import describe as describe
+    from uncertain_pm.analysis.propagate import propagate as propagate
+    from uncertain_pm.core.stacks import growth_rate as growth_rate
+    from uncertain_pm.core.stacks import side as side
+    from uncertain_pm.models.in_code import function_model as function_model
+    from uncertain_pm.models.in_code import leslie_model as leslie_model
+    from uncertain_pm.models.in_code import matrix_model as matrix_model
+    from uncertain_pm.models.model import Model as Model
+    from uncertain_pm.output.export import export as export
+    from uncertain_pm.output.stored import open_result as open_result
+    from uncertain_pm.output.stored import save as save
+    from uncertain_pm.output.tables import tables as tables
+    from uncertain_pm.readers.model_file import example as example
+    from uncertain_pm.readers.model_file import load as load
+    from uncertain_pm.readers.model_file import loads as loads
+    from uncertain_pm.readers.rerun import rerun as rerun
+
+_HOMES = {
+    "analysis.boundary": ["boundary"],
+    "analysis.check": ["check"],
+    "analysis.compare": ["compare"],
+    "analysis.describe": ["describe"],
+    "analysis.propagate": ["propagate"],
+    "core.stacks": ["growth_rate", "side"],
+    "models.in_code": ["function_model", "leslie_model", "matrix_model"],
+    "models.model": ["Model"],
+    "output.export": ["export"],
+    "output.stored": ["open_result", "save"],
+    "output.tables": ["tables"],
+    "readers.model_file": ["example", "load", "loads"],
+    "readers.rerun": ["rerun"],
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+
+__all__ = ["ModelError", "ModelWarning", "__version__", "plot", *_HOME_OF]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module(f"{__name__}.plot")
+    if name not in _HOME_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,3 @@
+from uncertain_pm.cli import main
+
+main()

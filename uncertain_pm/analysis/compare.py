@@ -1,0 +1,127 @@
+"""Do the sampled fraction and the analytic boundary agree?"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from uncertain_pm.analysis import convergence as repeats
+from uncertain_pm.analysis import growth_map as maps
+from uncertain_pm.analysis.boundary import method_name
+from uncertain_pm.analysis.integration import choose_integrator
+from uncertain_pm.analysis.propagate import Run, Tally
+from uncertain_pm.analysis.result import result, scalar, variable
+from uncertain_pm.errors import at
+from uncertain_pm.models.model import Model
+from uncertain_pm.sampling import estimates
+
+_FEW = 10
+
+
+def compare(
+    model: Model,
+    *,
+    n: int = 4096,
+    sampler: str = "sobol",
+    seed: int | None = None,
+    target: float = 1.0,
+    solve_for: str | None = None,
+    workers: int | None = None,
+    keep_draws: bool = True,
+    map_over: Sequence[str] | Mapping[str, Any] | None = None,
+    convergence: bool | Sequence[int] = False,
+) -> xr.Dataset:
+    """P(growth) twice: as a fraction of the draws, and integrated over the analytic boundary.
+
+    The result holds all that `propagate` gives for the same seed. `p_boundary` is the mean, over
+    the draws of the other parameters, of the exact probability that `solve_for` lies on the
+    growing side. By default that is the parameter that leaves the least to sampling.
+    `disagreements` counts the draws whose `boundary_side` is not the `side` of their eigenvalue.
+
+    `map_over`, two names or `{name: values}` for two, fills `map_fraction` and `map_boundary`.
+    `convergence`, True or a list of sample sizes, fills `convergence` with each sampler's error.
+
+    >>> from uncertain_pm import example
+    >>> round(float(compare(example("falcon"), seed=1).p_boundary), 5)
+    0.70094
+    """
+    run = Run.checked(model, n, sampler, seed, target, keep_draws)
+    with at("map_over"):
+        grid = maps.read_map(model, map_over)
+    with at("convergence"):
+        sizes = repeats.read_sizes(convergence, run.design.n)
+    integrator = choose_integrator(model, solve_for, run.target)
+    tally = run.sample(workers, integrator)
+    p, error = estimates.mean(tally.replicates("probability"))
+    if len(model.uncertain) < 2:
+        error = 0.0  # nothing is left to sampling
+    elif tally.count("crossed") < _FEW:
+        # The draws saw too little of the boundary for their spread to measure the error.
+        error = float(np.fmax(error, 1 / run.design.n))
+    disagreements = tally.count("disagrees")
+    variables = {
+        "p_boundary": scalar(p, f"P(λ > {run.target:.10g}), integrated over the boundary"),
+        "p_boundary_error": scalar(error, "Standard error of the integral"),
+        **run.variables(tally),
+        "disagreements": scalar(disagreements, "Draws on which the two methods disagree"),
+        "boundary_side": variable("draw", tally.draws["boundary_side"], "Side of the boundary"),
+    }
+    coordinates = run.coordinates
+    for more, axes in (
+        maps.growth_map(run, grid, workers),
+        repeats.convergence(run, integrator, sizes, workers),
+    ):
+        variables |= more
+        coordinates |= axes
+    doubts = list(model._sampling_doubts)
+    if disagreements:
+        doubts.append(
+            f"The boundary and the eigenvalue disagree on {disagreements:,} of the draws. The "
+            f"search along {integrator.name} missed crossings, so trust the sampled fraction, or "
+            "solve for another parameter."
+        )
+    notes = run.notes(tally) + _notes(integrator.name, tally, grid, variables, sizes)
+    options = run.options | {
+        "solve_for": integrator.name,
+        "map_over": {name: values.tolist() for name, values in grid.items()} or None,
+        "convergence": sizes,
+    }
+    return result(
+        "compare",
+        model,
+        options,
+        variables,
+        coordinates,
+        doubts=doubts,
+        notes=notes,
+        solve_for=integrator.name or "",
+        method=method_name(tally.count("closed_form") > 0),
+    )
+
+
+def _notes(
+    name: str | None,
+    tally: Tally,
+    grid: Mapping[str, Any],
+    variables: Mapping[str, xr.Variable],
+    sizes: list[int],
+) -> list[str]:
+    notes = []
+    if name and not tally.count("crossed"):
+        notes.append(f"In no draw does any possible value of {name} take λ across the target.")
+    if tally.count("undefined"):
+        notes.append(
+            f"The model is undefined for some extreme values of {name}, none of which was drawn. "
+            "The integral gives them the side of the values next to them."
+        )
+    if grid:
+        notes.append(
+            f"Each point of the map has up to {maps.DRAWS} draws of the other parameters. "
+            "The curve has those at their nominal values."
+        )
+        if variables["map_fraction"].isnull().any():
+            notes.append("The map is blank where the model is undefined for some draws.")
+    if sizes:
+        notes.append(f"Each error in the convergence is taken over {repeats.REPEATS} runs.")
+    return notes

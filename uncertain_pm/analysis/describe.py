@@ -1,0 +1,98 @@
+"""The demography at the nominal values."""
+
+import numpy as np
+import xarray as xr
+
+from uncertain_pm import fields
+from uncertain_pm.analysis.result import (
+    parameter_coordinates,
+    require_model,
+    result,
+    scalar,
+    texts,
+    variable,
+)
+from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
+from uncertain_pm.core.spectrum import Spectrum, net_reproductive_rate
+from uncertain_pm.errors import listed
+from uncertain_pm.models.dynamics import Projection
+from uncertain_pm.models.model import Model
+
+
+def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
+    """λ, its side of `target`, its vectors and its sensitivities at the nominal values.
+
+    `stable_structure` w sums to 1 and `reproductive_value` v has v·w = 1. `entry_sensitivity` is
+    v_i w_j, and `sensitivity` is dλ/dp for each parameter p; an elasticity is the same for
+    proportional changes. `damping_ratio` is λ over the next largest modulus.
+    `net_reproductive_rate` R0 is the spectral radius of F (I - U)⁻¹, and `generation_time` is
+    log R0 / log λ. Whatever is undefined is NaN, with the reason in `attrs["notes"]`.
+    """
+    require_model(model)
+    target = fields.positive(target, "target")
+    nominal, names = model._space.nominal, model.parameters
+    projection = model._dynamics.projection(nominal)
+    spectrum = Spectrum(projection.matrix)
+    growth_rate, (right, left) = np.float64(spectrum.growth_rate), spectrum.vectors
+    damping_ratio = spectrum.damping_ratio
+    lifetime, generation_time, notes = _life_history(projection, spectrum.growth_rate)
+    with np.errstate(all="ignore"):
+        weights = np.outer(left, right)
+        sensitivity = model._dynamics.weighted_slopes(nominal, weights, names)
+        elasticity = sensitivity * np.array(list(nominal.values())) / growth_rate + 0.0
+        entry_elasticity = weights * projection.matrix / growth_rate
+    if np.isnan(weights).any():
+        notes.append(
+            "The vectors and sensitivities are undefined: separate parts of the life cycle share "
+            "the same λ, so the outcome depends on the starting population."
+            if len(spectrum.dominant) > 1
+            else "The vectors and sensitivities span more orders of magnitude than floats hold."
+        )
+    elif kinks := [name for name, s in zip(names, sensitivity, strict=True) if not np.isfinite(s)]:
+        notes.append(f"The matrix has no finite derivative in {listed(kinks)} at this point.")
+    if growth_rate == 0:
+        notes.append("Elasticities and the damping ratio are undefined, because λ is 0.")
+    elif not np.isfinite(damping_ratio):
+        notes.append("The damping ratio is not finite: there is no other non-zero eigenvalue.")
+    if model._space.shares:
+        notes.append("The sensitivity to a Dirichlet share holds the other shares constant.")
+    entry = ("to_stage", "from_stage")
+    variables = {
+        "growth_rate": scalar(growth_rate, "Growth rate λ at the nominal values"),
+        "side": scalar(side_of(np.asarray(growth_rate), target), "Side (+1 growth, -1 decline)"),
+        "damping_ratio": scalar(damping_ratio, "Damping ratio"),
+        "net_reproductive_rate": scalar(lifetime, "Net reproductive rate R0"),
+        "generation_time": scalar(generation_time, "Generation time (steps)"),
+        "stable_structure": variable("stage", right, "Stable structure"),
+        "reproductive_value": variable("stage", left, "Reproductive value"),
+        "sensitivity": variable("parameter", sensitivity, "Sensitivity"),
+        "elasticity": variable("parameter", elasticity, "Elasticity"),
+        "matrix": variable(entry, projection.matrix, "Entry"),
+        "entry_sensitivity": variable(entry, weights, "Sensitivity"),
+        "entry_elasticity": variable(entry, entry_elasticity, "Elasticity"),
+    }
+    axes = {"stage": "Stage", "to_stage": "To stage", "from_stage": "From stage"}
+    coordinates = parameter_coordinates(model, names) | {
+        dim: variable(dim, texts(model.stages), label) for dim, label in axes.items()
+    }
+    options = {"target": target}
+    return result(
+        "describe", model, options, variables, coordinates, doubts=model._doubts, notes=notes
+    )
+
+
+def _life_history(projection: Projection, growth_rate: float) -> tuple[float, float, list[str]]:
+    """R0 and the generation time, with the reason for any that is undefined."""
+    if projection.survival is None or projection.reproduction is None:
+        reason = "R0 and the generation time need the matrix as survival and reproduction."
+        return np.nan, np.nan, [reason]
+    lifetime = net_reproductive_rate(projection.survival, projection.reproduction)
+    if np.isnan(lifetime):
+        reason = "R0 and the generation time are undefined: some individuals never die."
+    elif lifetime == 0:
+        reason = "The generation time is undefined: no offspring ever reproduce."
+    elif abs(growth_rate - 1) <= ON_BOUNDARY:
+        reason = "The generation time, log R0 / log λ, is undefined at λ = 1."
+    else:
+        return lifetime, float(np.log(lifetime) / np.log(growth_rate)), []
+    return lifetime, np.nan, [reason]

@@ -1,0 +1,85 @@
+"""The boundary as an estimator of P(growth).
+
+For each draw of the other parameters, find where one parameter crosses the boundary, and take the
+exact probability of its growing side from its conditional distribution. The mean of these
+probabilities is P(growth). It is smooth where the draws' sides are a step, so it converges faster.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uncertain_pm.analysis.crossings import BATCH, find_crossings
+from uncertain_pm.analysis.influence import by_influence
+from uncertain_pm.arrays import Integers, Values, slices, take
+from uncertain_pm.errors import ModelError, at, listed
+from uncertain_pm.models.model import Model
+from uncertain_pm.parameters.distribution import EDGE
+from uncertain_pm.sampling.design import Design
+
+_CANDIDATES = 6
+_PILOT_DRAWS = 256
+
+
+@dataclass(frozen=True)
+class Integrator:
+    """A `Measure` that classifies each draw by the boundary and integrates over `name`."""
+
+    model: Model
+    name: str | None  # None when nothing is uncertain
+    target: float
+
+    def __call__(self, values: Values, side: Integers) -> dict[str, Any]:
+        if self.name is None:
+            none = np.zeros(len(side), bool)
+            flags = dict.fromkeys(["disagrees", "closed_form", "crossed", "undefined"], none)
+            return flags | {"boundary_side": side, "probability": 1.0 * (side > 0)}
+        parts = [self._batch(self.name, take(values, k), side[k]) for k in slices(len(side), BATCH)]
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+    def _batch(self, name: str, values: Values, side: Integers) -> dict[str, Any]:
+        space, drawn = self.model._space, values[name]
+        ends = space.uncertain[name].span(EDGE)
+        # With one uncertain parameter there is one line, and every draw lies on it.
+        lines = space.lines(values, name)
+        found = find_crossings(self.model._dynamics, lines, space[name], ends, self.target)
+        reached = space.conditional_cdf(name, values)(found.starts)
+        masses = np.diff(reached, axis=1, append=1.0)
+        probability = np.clip((masses * (found.sides > 0)).sum(axis=1), 0, 1)
+        boundary_side = np.nan_to_num(found.side_at(drawn)).astype(np.int8)
+        # A draw can be on the boundary by the tolerance on λ, yet a hair to one side of the root.
+        touching = (np.abs(found.starts - drawn[:, None]) < 1e-6 * space[name].scale).any(axis=1)
+        measures = {
+            "boundary_side": boundary_side,
+            "probability": probability,
+            "disagrees": (boundary_side != side) & ~(touching & (side == 0)),
+            "crossed": found.crossed.any(axis=1),
+            "closed_form": found.closed_form,
+            "undefined": found.partly_undefined,
+        }
+        return {key: np.broadcast_to(value, len(side)) for key, value in measures.items()}
+
+
+def choose_integrator(model: Model, solve_for: str | None, target: float) -> Integrator:
+    """Integrate over `solve_for`, or else over the parameter that leaves the least to sampling."""
+    if solve_for is not None:
+        with at("solve_for"):
+            if model._space[solve_for].distribution is None:
+                raise ModelError(
+                    f"{solve_for} is fixed, so it has no distribution to integrate over. "
+                    f"The uncertain parameters are: {listed(model.uncertain) or 'none'}."
+                )
+        return Integrator(model, solve_for, target)
+    if len(model.uncertain) < 2:
+        return Integrator(model, next(iter(model.uncertain), None), target)
+    # The pilot has draws of its own, so the choice neither depends on the seed nor biases the run.
+    pilot = Design("sobol", _PILOT_DRAWS, len(model.uncertain), 0, stream=(1,))
+    values = model._space.draw(pilot.points(0))
+
+    def variance_removed(integrator: Integrator) -> float:
+        q = integrator(values, np.zeros(pilot.n, np.int8))["probability"]
+        return float(np.mean(q * (1 - q)))
+
+    strongest = by_influence(model)[:_CANDIDATES]
+    return max((Integrator(model, name, target) for name in strongest), key=variance_removed)

@@ -1,0 +1,124 @@
+"""What every result has in common: labelled variables, warnings, notes and provenance."""
+
+import json
+import platform
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from uncertain_pm.errors import ModelError, listed, shown, warn
+from uncertain_pm.models.model import Model
+from uncertain_pm.parameters.parameter import Parameter
+from uncertain_pm.version import RESULT_FORMAT, __version__
+
+
+def variable(dims: str | tuple[str, ...], data: Any, label: str, /, **attrs: Any) -> xr.Variable:
+    return xr.Variable(dims, data, {"long_name": label} | attrs)
+
+
+def scalar(value: Any, label: str, /, **attrs: Any) -> xr.Variable:
+    return variable((), value, label, **attrs)
+
+
+def texts(values: Iterable[str]) -> Any:
+    return np.array(list(values), dtype=str)
+
+
+def about(parameter: Parameter) -> dict[str, Any]:
+    """The attributes of a variable that holds values of one parameter."""
+    return {
+        "parameter": parameter.name,
+        "label": parameter.label,
+        "units": parameter.unit,
+        "nominal": parameter.nominal,
+    }
+
+
+def parameter_axis(dim: str, values: Any, parameter: Parameter) -> xr.Variable:
+    return variable(dim, values, parameter.label or parameter.name, **about(parameter))
+
+
+def parameter_coordinates(model: Model, names: Sequence[str]) -> dict[str, xr.Variable]:
+    chosen = [model._space[name] for name in names]
+    columns = {
+        "parameter": (texts(names), "Parameter"),
+        "label": (texts(p.label for p in chosen), "Description"),
+        "unit": (texts(p.unit for p in chosen), "Unit"),
+        "nominal": (np.array([p.nominal for p in chosen]), "Nominal value"),
+        "uncertainty": (texts(p.uncertainty for p in chosen), "Uncertainty"),
+        "mass_cut": (np.array([p.mass_cut for p in chosen]), "Share cut off by limits"),
+    }
+    return {key: variable("parameter", *column) for key, column in columns.items()}
+
+
+def assumptions(model: Model) -> list[str]:
+    """What the sampled results assume about the parameters."""
+    parameters = model._space.parameters.values()
+    notes = []
+    if not model.uncertain:
+        notes.append("No parameter is uncertain, so every draw is the nominal model.")
+    if intervals := [p.name for p in parameters if p.is_interval]:
+        notes.append(
+            f"Only intervals are known for {listed(intervals)}. The probabilities assume that "
+            "all values in an interval are equally likely (uniform)."
+        )
+    if cuts := [f"{100 * p.mass_cut:.3g}% of {p.name}" for p in parameters if p.mass_cut > 1e-9]:
+        notes.append(f"The limits truncate distributions: they cut off {listed(cuts)}.")
+    return notes
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"expected a model, but got {shown(model)}. "
+            "Make one with load(path), example(name) or matrix_model(rows)."
+        )
+
+
+def result(
+    analysis: str,
+    model: Model,
+    options: Mapping[str, Any],
+    variables: Mapping[str, xr.Variable],
+    coordinates: Mapping[str, xr.Variable],
+    *,
+    doubts: Iterable[str],
+    notes: Iterable[str] = (),
+    **attrs: Any,
+) -> xr.Dataset:
+    """Assemble a result and issue its warnings. `options` must repeat the run exactly."""
+    doubts = list(dict.fromkeys(doubts))
+    warn(doubts)
+    provenance = {
+        "analysis": analysis,
+        "options": options,
+        "model": model.text,
+        "fixed": model._fixes,
+        "versions": _versions(),
+    }
+    fixed = {name: value for step in model._fixes for name, value in step.items()}
+    attrs = {
+        "analysis": analysis,
+        "model_name": model.name,
+        "model_source": model.source,
+        "time_step": model.time_step,
+        "fixed": ", ".join(f"{name} = {value:.10g}" for name, value in fixed.items()),
+        **{key: options[key] for key in ("target", "n", "sampler", "seed") if key in options},
+        **attrs,
+        # NetCDF attributes hold no dicts, and lose the difference between a list of one and text.
+        "warnings": "\n".join(doubts),
+        "notes": "\n".join(dict.fromkeys([*notes, *model._dynamics.notes])),
+        "format_version": RESULT_FORMAT,
+        "provenance": json.dumps(provenance, ensure_ascii=False),
+    }
+    return xr.Dataset(variables, coordinates, attrs)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "xarray")}
+    return {"uncertain-pm": __version__, "python": platform.python_version()} | libraries

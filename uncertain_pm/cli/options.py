@@ -1,0 +1,102 @@
+"""The options that commands share, and how their text becomes values."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from uncertain_pm import limits
+from uncertain_pm.errors import ModelError, shown
+
+Source = Annotated[
+    str,
+    Argument(metavar="MODEL", help="A model file, a matrix file, or an example such as thistle."),
+]
+Map = Annotated[str | None, Option("--map", metavar="X,Y", help="Map growth over two parameters.")]
+
+
+def _option(kind: Any, default: Any, words: str, *flags: str, **more: Any) -> tuple[Any, Any]:
+    return Annotated[kind, Option(*flags, help=words, **more)], default
+
+
+def _for_files(kind: Any, default: Any, words: str, *flags: str, **more: Any) -> tuple[Any, Any]:
+    return _option(kind, default, words, *flags, rich_help_panel="Reading a plain matrix", **more)
+
+
+#: Options that a command passes on to its analysis, each with its type and default.
+ANALYSIS = {
+    "n": _option(float, 4096, "The number of draws.", "--n", metavar="N"),
+    "sampler": _option(str, "sobol", "sobol, lhs (Latin hypercube) or mc (Monte Carlo)."),
+    "seed": _option(int | None, None, "Repeats a run. By default one is chosen and shown."),
+    "target": _option(float, 1.0, "The growth rate that divides the two sides."),
+    "workers": _option(int | None, None, "Threads. By default, one for each core."),
+    "keep_draws": _option(bool, True, "Keep every draw, or only the summaries."),
+    "solve_for": _option(
+        str | None, None, "The parameter to solve for. By default, the best.", metavar="NAME"
+    ),
+    "convergence": _option(
+        bool, False, "Show how each sampler's error falls with n.", "--convergence"
+    ),
+}
+#: Options of every analysis command.
+COMMON = {
+    "pinned": _option(
+        list[str] | None, None, "Pin a parameter. Repeatable.", "--set", metavar="NAME=VALUE"
+    ),
+    "out": _option(
+        Path | None, None, "A folder for tables and figures, or one csv, xlsx, json, md, tex or nc."
+    ),
+    "as_json": _option(bool, False, "Print one JSON object and nothing else.", "--json"),
+}
+#: The options of `load`.
+READING = {
+    "vary": _for_files(str | None, None, "Make each non-zero entry an interval.", metavar="10%"),
+    "transpose": _for_files(bool, False, "Its rows are the stage now.", "--transpose"),
+    "sheet": _for_files(str | None, None, "The workbook's sheet."),
+    "delimiter": _for_files(str | None, None, "What separates the columns."),
+    "decimal": _for_files(str | None, None, "The decimal mark, a point or a comma."),
+    "encoding": _for_files(str | None, None, "The text's encoding, such as cp1250."),
+}
+
+
+def as_number(text: str, option: str) -> float:
+    try:
+        return float(text.removesuffix("%") + "e-2" if text.endswith("%") else text)
+    except ValueError:
+        raise ModelError(f"{option}: {shown(text)} is not a number.") from None
+
+
+def assignments(given: list[str] | None, option: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in given or []:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise ModelError(f"{option} takes NAME=VALUE, but got {shown(text)}.")
+        if name in pairs:
+            raise ModelError(f"{option} gives {name} twice.")
+        pairs[name] = value
+    return pairs
+
+
+def numbers(given: list[str] | None, option: str) -> dict[str, float]:
+    pairs = assignments(given, option)
+    return {name: as_number(value, f"{option} {name}") for name, value in pairs.items()}
+
+
+def names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+def values(text: str, option: str) -> Any:
+    """LOW:HIGH, LOW:HIGH:COUNT, or a list with commas."""
+    import numpy as np
+
+    from uncertain_pm import fields
+
+    if ":" not in text:
+        return [as_number(part, option) for part in text.split(",")]
+    low, high, *rest = (as_number(part, option) for part in text.split(":"))
+    if len(rest) > 1:
+        raise ModelError(f"{option}: a range is LOW:HIGH or LOW:HIGH:COUNT, not {shown(text)}.")
+    count = fields.whole(rest[0] if rest else 51, f"{option}: the count", 2, limits.GRID_POINTS)
+    return np.linspace(*fields.span([low, high], f"{option}: the range"), count)

@@ -1,0 +1,1 @@
+"""Growth rate and side from plain arrays. This layer knows no model."""

@@ -1,0 +1,1 @@
+"""Formulas as data: parsed once, then evaluated, differentiated and enclosed on arrays."""

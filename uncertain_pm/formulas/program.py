@@ -1,0 +1,219 @@
+"""All of a model's formulas as one flat list of steps, in which nothing is computed twice."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, cached_property, reduce
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from uncertain_pm import limits
+from uncertain_pm.arrays import Floats, Values
+from uncertain_pm.errors import ModelError, at, listed, unknown
+from uncertain_pm.formulas.intervals import Interval, widened
+from uncertain_pm.formulas.operations import COMPOUNDS, OPERATIONS
+from uncertain_pm.formulas.parser import Call, Formula, parse
+
+#: A number, an input's name, or an operation with the positions of the steps that it takes.
+Step: TypeAlias = float | str | tuple[str, tuple[int, ...]]
+
+
+def rate_of(name: str) -> str:
+    """The input of a derivative that says how fast `name` changes. No parameter has this name."""
+    return f"d/d {name}"
+
+
+class Program:
+    """Steps, each after those that it takes, and the positions of the steps that are wanted."""
+
+    def __init__(self, steps: Sequence[Step], outputs: Sequence[int]) -> None:
+        self.steps = tuple(steps)
+        self.outputs = tuple(outputs)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The inputs that the outputs depend on."""
+        return [step for step in self.steps if isinstance(step, str)]
+
+    def only(self, rows: Iterable[int]) -> "Program":
+        """The program for some of the outputs."""
+        return _pruned(self.steps, [self.outputs[row] for row in rows])
+
+    def results(self, values: Values) -> list[Any]:
+        """Each output, in whatever shape its inputs broadcast to. Undefined values are NaN."""
+        return self._run(lambda number: number, values, lambda name: OPERATIONS[name].value)
+
+    def evaluate(self, values: Values, count: int) -> Floats:
+        """The outputs for `count` draws, as (outputs, draws)."""
+        return self._stack(self.results(values), count)
+
+    def enclose(self, low: Values, high: Values, count: int) -> tuple[Floats, Floats]:
+        """Bounds on the outputs over each of `count` boxes of inputs."""
+
+        def rule(name: str) -> Callable[..., Interval]:
+            return lambda *arguments: widened(OPERATIONS[name].enclose(*arguments))
+
+        box = {name: (low[name], high[name]) for name in self.names}
+        bounds = self._run(lambda number: (number, number), box, rule)
+        lows, highs = ([bound[end] for bound in bounds] for end in (0, 1))
+        return self._stack(lows, count), self._stack(highs, count)
+
+    def derivative(self, moving: Iterable[str]) -> "Program":
+        """The outputs' exact rates of change, as each name in `moving` changes at `rate_of` it."""
+        builder, moving = Builder(self.steps), set(moving)
+        rates: dict[int, int] = {}  # steps that do not change have no entry
+        for position, step in enumerate(self.steps):
+            if isinstance(step, str) and step in moving:
+                rates[position] = builder.add(rate_of(step))
+            elif isinstance(step, tuple) and any(argument in rates for argument in step[1]):
+                rates[position] = builder.chain_rule(position, rates)
+        zero = builder.add(0.0)
+        return builder.program([rates.get(output, zero) for output in self.outputs])
+
+    @cached_property
+    def _spent(self) -> dict[int, list[int]]:
+        """The results that each step is the last to need. Freeing them keeps the cache warm."""
+        last = {
+            argument: position
+            for position, step in enumerate(self.steps)
+            if isinstance(step, tuple)
+            for argument in step[1]
+        }
+        spent: dict[int, list[int]] = {}
+        for argument in last.keys() - set(self.outputs):
+            spent.setdefault(last[argument], []).append(argument)
+        return spent
+
+    def _run(
+        self,
+        constant: Callable[[float], Any],
+        inputs: Values,
+        rule: Callable[[str], Callable[..., Any]],
+    ) -> list[Any]:
+        done: list[Any] = []
+        with np.errstate(all="ignore"):
+            for position, step in enumerate(self.steps):
+                if isinstance(step, tuple):
+                    done.append(rule(step[0])(*[done[argument] for argument in step[1]]))
+                    for argument in self._spent.get(position, ()):
+                        done[argument] = None
+                else:
+                    done.append(inputs[step] if isinstance(step, str) else constant(step))
+        return [done[output] for output in self.outputs]
+
+    @staticmethod
+    def _stack(results: list[Any], count: int) -> Floats:
+        stacked = np.empty((len(results), count))
+        for row, result in enumerate(results):
+            stacked[row] = result
+        return stacked
+
+
+class Builder:
+    """Collects steps, sharing equal ones and working out those that have no inputs."""
+
+    def __init__(self, steps: Sequence[Step] = ()) -> None:
+        self._steps = list(steps)
+        self._position = {step: position for position, step in enumerate(steps)}
+
+    def add(self, step: Step) -> int:
+        if step not in self._position:
+            self._position[step] = len(self._steps)
+            self._steps.append(step)
+        return self._position[step]
+
+    def apply(self, function: str, *arguments: int) -> int:
+        if (function, len(arguments)) in COMPOUNDS:
+            scope = dict(zip("abc", arguments, strict=False))
+            return self.insert(_ours(COMPOUNDS[function, len(arguments)]), scope)
+        if function in ("min", "max") and len(arguments) > 2:
+            return reduce(lambda a, b: self.apply(function, a, b), arguments)
+        known = [self._steps[argument] for argument in arguments]
+        if all(isinstance(step, float) for step in known):
+            with np.errstate(all="ignore"):
+                return self.add(float(OPERATIONS[function].value(*known)))
+        return self.add((function, arguments))
+
+    def insert(self, formula: Formula, scope: Mapping[str, int]) -> int:
+        """Add a formula whose names stand for the steps in `scope`."""
+        stack: list[int] = []
+        for term in formula.terms:
+            if isinstance(term, Call):
+                stack[-term.count :] = [self.apply(term.function, *stack[-term.count :])]
+            elif not isinstance(term, str):
+                stack.append(self.add(term))
+            elif term in scope:
+                stack.append(scope[term])
+            elif term == "pi":
+                stack.append(self.add(float(np.pi)))
+            else:
+                raise unknown("name", term, scope)
+        return stack[0]
+
+    def scope(self, inputs: Iterable[str], definitions: Mapping[str, Formula]) -> dict[str, int]:
+        """Add the inputs, and the definitions in an order in which each can use the others."""
+        scope = {name: self.add(name) for name in inputs}
+        uses = {name: formula.names for name, formula in definitions.items()}
+        try:
+            order = [name for name in TopologicalSorter(uses).static_order() if name in uses]
+        except CycleError as cycle:
+            raise ModelError(
+                f"[define]: these are defined by each other, in a circle: "
+                f"{listed(cycle.args[1][:-1])}. Write one of them in terms of parameters."
+            ) from None
+        scope |= dict.fromkeys(order, -1)  # so that a misspelt name is matched against them all
+        for name in order:
+            with at(f"[define] {name}"):
+                scope[name] = self.insert(definitions[name], scope)
+            self.check_size()
+        return scope
+
+    def check_size(self) -> None:
+        if len(self._steps) > limits.FORMULA_STEPS:
+            raise ModelError(
+                f"the model has more than {limits.FORMULA_STEPS:,} distinct numbers and "
+                "operations, which is the limit."
+            )
+
+    def chain_rule(self, position: int, rates: Mapping[int, int]) -> int:
+        """The rate of change of an operation, given those of its arguments that change."""
+        step = self._steps[position]
+        assert isinstance(step, tuple)
+        partials, arguments = OPERATIONS[step[0]].partials, step[1]
+        scope = dict(zip("abc", arguments, strict=False)) | {"r": position}
+        if isinstance(partials, str):
+            inner = [rates.get(argument, self.add(0.0)) for argument in arguments]
+            scope |= dict(zip(("da", "db", "dc"), inner, strict=False))
+            return self.insert(_ours(partials), scope)
+        terms = [
+            self.apply("_scale", self.insert(_ours(partial), scope), rates[argument])
+            for partial, argument in zip(partials, arguments, strict=True)
+            if argument in rates
+        ]
+        return reduce(lambda a, b: self.apply("+", a, b), terms)
+
+    def program(self, outputs: Sequence[int]) -> Program:
+        return _pruned(self._steps, outputs)
+
+
+@cache
+def _ours(text: str) -> Formula:
+    return parse(text, trusted=True)
+
+
+def _pruned(steps: Sequence[Step], outputs: Sequence[int]) -> Program:
+    """The program with only the steps that lead to `outputs`."""
+    needed, waiting = set(outputs), list(outputs)
+    while waiting:
+        step = steps[waiting.pop()]
+        if isinstance(step, tuple):
+            waiting.extend(set(step[1]) - needed)
+            needed.update(step[1])
+    moved = {old: new for new, old in enumerate(sorted(needed))}
+    kept: list[Step] = [
+        (step[0], tuple(moved[argument] for argument in step[1]))
+        if isinstance(step := steps[old], tuple)
+        else step
+        for old in moved
+    ]
+    return Program(kept, [moved[output] for output in outputs])

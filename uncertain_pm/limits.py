@@ -1,0 +1,16 @@
+"""Sizes beyond which input is refused at once. Each lies well above real use."""
+
+FILE_BYTES = 5_000_000  # a model file
+TABLE_BYTES = 100_000_000
+TABLE_CELLS = 5_000_000
+FORMULA_CHARACTERS = 20_000
+FORMULA_NESTING = 100
+FORMULA_STEPS = 500_000  # distinct numbers and operations in a whole model
+STAGES = 1_000
+ARRAY_STAGES = 3_000  # for plain arrays, which need no formulas
+PARAMETERS = 10_000
+CORRELATED = 1_000
+GRID_POINTS = 4_000_000
+DRAWS = 10**11
+NUMBERS_KEPT = 100_000_000  # draws x (uncertain parameters + 2)
+WORKERS = 1_024

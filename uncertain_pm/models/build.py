@@ -1,0 +1,56 @@
+"""From a description (the tables of a model file) to a checked model. Every model is made here."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from uncertain_pm import fields
+from uncertain_pm.errors import ModelError, at, listed, warn
+from uncertain_pm.formulas.parser import Formula
+from uncertain_pm.formulas.program import Builder
+from uncertain_pm.models.dynamics import Dynamics
+from uncertain_pm.models.grids import read_formula, read_leslie, read_matrix
+from uncertain_pm.models.model import Model
+from uncertain_pm.parameters.parameter import check_name
+from uncertain_pm.parameters.space import Space, read_space
+
+_KINDS = {"matrix": read_matrix, "leslie": read_leslie}
+_WORDS = ("name", "source", "time_step")
+_KEYS = (*_WORDS, "parameters", "correlations", "dirichlet", "define", *_KINDS)
+
+
+def build(
+    spec: Mapping[str, Any],
+    text: Callable[[], str],
+    *,
+    default_name: str = "Population model",
+    dynamics: Callable[[Space], Dynamics] | None = None,
+    remarks: tuple[str, ...] = (),
+) -> Model:
+    """Check a description and make its model. `text` is called once it is known to be sound."""
+    spec = fields.table(spec, "the model", _KEYS)
+    name, source, time_step = (fields.text(spec.get(key, ""), key) for key in _WORDS)
+    space = read_space(spec)
+    made = dynamics(space) if dynamics else _read_dynamics(spec, space)
+    model = Model(name or default_name, source, time_step, text(), space, made, _remarks=remarks)
+    warn(model._doubts)
+    return model
+
+
+def _read_dynamics(spec: Mapping[str, Any], space: Space) -> Dynamics:
+    kinds = [kind for kind in _KINDS if kind in spec]
+    if len(kinds) != 1:
+        found = listed(f"[{kind}]" for kind in kinds) or "none"
+        raise ModelError(
+            f"a model has exactly one of {listed(f'[{kind}]' for kind in _KINDS)}. "
+            f"This one has {found}."
+        )
+    definitions = {}
+    for name, given in fields.table(spec.get("define", {}), "[define]").items():
+        with at(f"[define] {name[:60]}"):
+            check_name(name)
+            if name in space.parameters:
+                raise ModelError("a parameter has the same name. Rename one of them.")
+            content = read_formula(given, "a definition")
+            definitions[name] = content if isinstance(content, Formula) else Formula("", (content,))
+    builder = Builder()
+    return _KINDS[kinds[0]](spec[kinds[0]], builder, builder.scope(space.parameters, definitions))

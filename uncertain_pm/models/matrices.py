@@ -1,0 +1,94 @@
+"""What all matrix models share, whether formulas or a Python function fill their entries."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from uncertain_pm.arrays import Flags, Floats, Values, count_of, slices, take
+from uncertain_pm.core.pattern import Pattern
+from uncertain_pm.core.spectrum import Spectrum
+from uncertain_pm.errors import listed
+from uncertain_pm.models.dynamics import Dynamics
+
+#: A computed entry this little below 0 is a rounded 0, as 1 - 0.9 - 0.1 is.
+ROUNDING = 1e-15
+
+
+def cell_name(row: int, column: int, stages: Sequence[str]) -> str:
+    place = f"row {row + 1}, column {column + 1}"
+    if stages[row] == str(row + 1) and stages[column] == str(column + 1):
+        return place
+    return f"{place} (from {stages[column]} to {stages[row]})"
+
+
+def acceptable(entries: Floats) -> Flags:
+    return (entries >= -ROUNDING) & (entries < np.inf)
+
+
+def entry_problem(place: str, entry: float) -> str:
+    if np.isnan(entry):
+        return f"{place} is not a number"
+    return f"{place} is {entry:.6g}, but must be {'0 or more' if entry < 0 else 'finite'}"
+
+
+class Matrices(Dynamics):
+    #: How many draws to work on at once.
+    batch: int
+
+    @abstractmethod
+    def entries(self, values: Values, count: int) -> tuple[Pattern, Floats]:
+        """The pattern and the unchecked values that fill it."""
+
+    def growth_rate(self, values: Values) -> Floats:
+        return self._in_batches(values, Pattern.growth_rate)
+
+    def side(self, values: Values, target: float) -> Floats:
+        return self._in_batches(values, lambda pattern, entries: pattern.side(entries, target))
+
+    def _in_batches(self, values: Values, job: Callable[[Pattern, Floats], Any]) -> Floats:
+        out = np.empty(count_of(values))
+        for part in slices(len(out), self.batch):
+            pattern, entries = self.entries(take(values, part), part.stop - part.start)
+            if entries.min(initial=0) >= 0 and entries.max(initial=0) < np.inf:
+                out[part] = job(pattern, entries)
+            else:
+                valid = acceptable(entries).all(axis=0)
+                out[part] = np.nan
+                out[part][valid] = job(pattern, np.maximum(entries[:, valid], 0))
+        return out
+
+    def doubts(self, point: Values) -> list[str]:
+        matrix = self.projection(point).matrix
+        return _transposed(matrix, self.stages) + reducible(Spectrum(matrix), self.stages)
+
+
+def _transposed(matrix: Floats, stages: Sequence[str]) -> list[str]:
+    """λ is the same for the transpose, so only the place of the large entries can show it."""
+    row = int(np.argmax(matrix[1:, 0])) + 1 if len(matrix) > 1 else 0
+    if row == 0 or matrix[row, 0] <= 1 or np.triu(matrix, 1).max() > 1:
+        return []
+    return [
+        f"The matrix looks transposed: {cell_name(row, 0, stages)} is {matrix[row, 0]:.4g}, like a "
+        "fertility, and nothing above the diagonal exceeds 1. Columns are the stage now and rows "
+        "the stage next. λ is the same either way, but the other results are not."
+    ]
+
+
+def reducible(spectrum: Spectrum, stages: Sequence[str]) -> list[str]:
+    """A warning for a life cycle in which some stage does not lead to some other."""
+    if spectrum.growth_rate == 0:
+        return ["No stage leads back to itself at the nominal values, so λ is 0."]
+    if len(spectrum.blocks) == 1:
+        return []
+    if behind := [stages[k] for k in spectrum.left_behind]:
+        return [
+            f"The life cycle is reducible: a population that starts only in stage "
+            f"{listed(behind)} never reaches the growth rate λ. This is usual for stages past "
+            "breeding; otherwise a transition may be missing."
+        ]
+    return [
+        "The life cycle is reducible: some stages cannot be reached from others. Every starting "
+        "stage still reaches the growth rate λ, but a transition may be missing."
+    ]

@@ -1,0 +1,147 @@
+"""The model as users hold it: parameters, dynamics, and the words that go with them."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from uncertain_pm.arrays import Floats, Values, take
+from uncertain_pm.errors import ModelError, at, listed
+from uncertain_pm.models.dynamics import Dynamics
+from uncertain_pm.parameters.space import Space
+from uncertain_pm.sampling.design import Design
+
+#: A distribution that makes the model undefined with at least this probability is refused for
+#: every seed. Rarer values are refused when they are drawn.
+_TAIL = 1e-5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A population model with its uncertain parameters. It never changes.
+
+    Get one from `load`, `loads`, `example`, `matrix_model`, `leslie_model` or `function_model`.
+    `text` is its model file, before any `fix`; it is empty if the model holds a Python function.
+    """
+
+    name: str
+    source: str
+    time_step: str
+    text: str
+    _space: Space
+    _dynamics: Dynamics
+    _fixes: tuple[dict[str, float], ...] = ()
+    _remarks: tuple[str, ...] = field(default=())  # warnings about how it was read
+
+    def __post_init__(self) -> None:
+        if fault := self._dynamics.fault(self._space.nominal):
+            nominal = self._space.nominal
+            where = listed(f"{name} = {nominal[name]:g}" for name in fault.names)
+            raise ModelError(f"{fault.problem}{f', at {where}' if where else ''}.")
+
+    def __repr__(self) -> str:
+        uncertain = listed(self.uncertain) or "none"
+        return f"<Model {self.name!r}: {len(self.stages)} stages; uncertain: {uncertain}>"
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """The names of the stages."""
+        return self._dynamics.stages
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of all parameters."""
+        return tuple(self._space.parameters)
+
+    @property
+    def uncertain(self) -> tuple[str, ...]:
+        """The names of the parameters that are sampled."""
+        return tuple(self._space.uncertain)
+
+    @property
+    def nominal(self) -> dict[str, float]:
+        """The nominal value of each parameter."""
+        return dict(self._space.nominal)
+
+    def fix(self, /, **values: float) -> "Model":
+        """A copy with some parameters pinned, as in `model.fix(x=0.8)`.
+
+        A pinned parameter keeps its limits and loses its uncertainty and its correlations. The
+        other shares of a Dirichlet divide what is left.
+        """
+        space = self._space.pinned(values)
+        pinned = {name: space.nominal[name] for name in values}
+        return replace(self, _space=space, _fixes=(*self._fixes, pinned)) if values else self
+
+    def matrix(self, /, **values: float) -> Floats:
+        """The projection matrix at the nominal values, or with some of them changed."""
+        model = self.fix(**values)
+        return model._dynamics.projection(model._space.nominal).matrix
+
+    def growth_rate(self, /, **values: Any) -> Floats:
+        """λ with the parameters at their nominal values, or at the numbers or arrays given."""
+        arrays = {name: self._checked(name, value) for name, value in values.items()}
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        except ValueError:
+            raise ModelError(f"the arrays for {listed(arrays)} have different shapes.") from None
+        flat = {name: np.broadcast_to(array, shape).ravel() for name, array in arrays.items()}
+        points = self._space.moved(self._space.nominal, flat)
+        return self._defined(points, self._dynamics.growth_rate(points)).reshape(shape)[()]
+
+    # What follows is for the analyses.
+
+    def _checked(self, name: str, values: Any) -> Floats:
+        """The user's values for a parameter, as an array."""
+        parameter = self._space[name]
+        with at(name):
+            try:
+                array = np.asarray(values).astype(float, casting="same_kind")
+            except (TypeError, ValueError):
+                raise ModelError("its values must be numbers.") from None
+            if array.size == 0 or not np.isfinite(array).all():
+                raise ModelError("give one or more values, all of them finite.")
+            parameter.check_within_limits(array)
+        return array
+
+    def _defined(self, values: Values, answers: Floats, drawn: bool = False) -> Floats:
+        """`answers`, unless the model is undefined at one of `values`; then say where and why."""
+        undefined = np.isnan(answers)
+        if not undefined.any():
+            return answers
+        point = take(values, int(np.argmax(undefined)))
+        problem, names = self._dynamics.fault(point) or ("λ cannot be computed", self.parameters)
+        moved = [name for name in names if point[name] != self._space.nominal[name]] or names
+        where = listed(f"{name} = {point[name]:.6g}" for name in moved)
+        if not drawn:
+            raise ModelError(f"{problem}, at {where}.")
+        raise ModelError(
+            f"{problem}, when the sampler draws {where}. Narrow what {listed(moved)} can be: add "
+            "limits = [low, high], use a distribution that stays in range (beta, gamma, "
+            "lognormal), or make shares of a whole a [[dirichlet]]."
+        )
+
+    @cached_property
+    def _doubts(self) -> tuple[str, ...]:
+        """Warnings about the model at its nominal values."""
+        used = {*self._dynamics.names, *self._space.group_of, *self._space.copula.names}
+        idle = [name for name in self.uncertain if name not in used]
+        return (
+            *self._remarks,
+            *(doubt for p in self._space.parameters.values() for doubt in p.doubts),
+            *([f"The model never uses the uncertain {listed(idle)}."] if idle else []),
+            *self._dynamics.doubts(self._space.nominal),
+        )
+
+    @cached_property
+    def _sampling_doubts(self) -> tuple[str, ...]:
+        """All warnings, after trying the tails and a fixed set of draws, whatever the seed."""
+        if not (axes := len(self.uncertain)):
+            return self._doubts
+        tails = np.full((axes, 2 * axes), 0.5)
+        tails[np.arange(axes).repeat(2), np.arange(2 * axes)] = [_TAIL, 1 - _TAIL] * axes
+        for unit in (tails, Design("sobol", 4096, axes, 0, stream=(0,)).points(0)):
+            draws = self._space.draw(unit)
+            self._defined(draws, self._dynamics.side(draws, 1.0), drawn=True)
+        return (*self._doubts, *self._dynamics.doubts_about(draws))

@@ -1,0 +1,1 @@
+"""Tables, figures, words and stored results."""

@@ -1,0 +1,41 @@
+"""Numbers for reading, with no more digits than their error supports."""
+
+import math
+
+
+def places(error: float) -> int | None:
+    """Decimal places down to the error's first digit, or its second if the first is 1 or 2."""
+    if not 0 < error < math.inf:
+        return None
+    return -math.floor(math.log10(error / 3))
+
+
+def number(value: float, error: float = 0.0, digits: int = 6) -> str:
+    """To the place that `error` allows; without one, to `digits` significant digits."""
+    if math.isnan(value):
+        return "undefined"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    decimals = places(error)
+    if decimals is None or (decimals > 12 and abs(value) > 1e-3):
+        return f"{value + 0.0:.{digits}g}"
+    if 0 < abs(value) < 1e-4 or abs(value) >= 1e9:
+        kept = min(max(decimals + math.floor(math.log10(abs(value))), 0), 9)
+        return f"{value:.{kept}e}"
+    return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
+
+
+def percent(value: float, error: float = 0.0, digits: int = 3) -> str:
+    """A probability in percent, which never rounds to 0% or 100%."""
+    text = number(100 * value, 100 * error, digits)
+    if 0 < value < 1 and float(text) in (0, 100):
+        gap = 100 * min(value, 1 - value)
+        text = number(100 * value, max(gap, 1e-11) if value > 0.5 else 0.0, 2)
+        text = "99.99999999999" if float(text) == 100 else text
+    return f"{text}%"
+
+
+def growth(rate: float, target: float = 1.0) -> str:
+    """λ to four decimals, or as many as it takes to tell it from the target."""
+    gap = abs(rate - target)
+    return number(rate, min(5e-4, gap) if gap > 1e-9 * target and rate > 0.01 else 0.0, 5)

@@ -1,0 +1,95 @@
+"""A result in the format that a file's suffix names."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from uncertain_pm import fields
+from uncertain_pm.errors import ModelError, at
+from uncertain_pm.output.files import staged
+from uncertain_pm.output.markup import latex_table, markdown_table
+from uncertain_pm.output.spreadsheets import write_csv, write_workbook
+from uncertain_pm.output.stored import require_result
+from uncertain_pm.output.tables import for_reading, tables
+from uncertain_pm.readers.text import as_path
+
+SUFFIXES = (".csv", ".xlsx", ".json", ".md", ".tex")
+_MOST_PRINTED = 2000
+
+
+def export(
+    result: xr.Dataset, path: str | os.PathLike[str], *, table: str | None = None
+) -> list[Path]:
+    """Write a result's `tables` as csv, xlsx, json, md or tex, and return the files written.
+
+    csv, xlsx and json hold every digit. md and tex are for papers: they round to the sampling
+    error and leave out the draws. A CSV file holds one table, so the main one goes to `path` and
+    each other beside it, as `name-quantiles.csv`. `table` writes just one.
+    """
+    require_result(result)
+    file = as_path(path)
+    with at(str(path)):
+        suffix = fields.choice(file.suffix.lower(), "suffix", SUFFIXES)
+        frames = tables(result)
+        if table is not None:
+            frames = {table: frames[fields.choice(table, "table", frames)]}
+            if suffix == ".json":
+                raise ModelError("JSON holds the whole result. Leave out table.")
+    files = [file]
+    with staged(file.parent) as scratch:
+        if suffix == ".csv":
+            files += [file.with_stem(f"{file.stem}-{name}") for name in list(frames)[1:]]
+            for frame, each in zip(frames.values(), files, strict=True):
+                write_csv(frame, scratch / each.name)
+        elif suffix == ".xlsx":
+            write_workbook(frames, scratch / file.name)
+        else:
+            text = as_json(result) if suffix == ".json" else _printed(result, frames, suffix)
+            (scratch / file.name).write_text(text + "\n", encoding="utf-8")
+    return files
+
+
+def _printed(result: xr.Dataset, frames: dict[str, pd.DataFrame], suffix: str) -> str:
+    if len(frames) > 1:
+        left_out = [name for name, f in frames.items() if name == "draws" or len(f) > _MOST_PRINTED]
+        frames = {name: frame for name, frame in frames.items() if name not in left_out}
+        for name in left_out:
+            about = frames["about"]
+            about.loc[len(about)] = ["Left out", f"The table {name} is too long to print."]
+    form = markdown_table if suffix == ".md" else latex_table
+    parts = [
+        form(for_reading(frame), f"{result.attrs['model_name']}: {name.replace('_', ' ')}")
+        for name, frame in frames.items()
+    ]
+    return "\n\n".join(
+        parts if suffix == ".md" else [r"% Needs \usepackage{booktabs,longtable}", *parts]
+    )
+
+
+def as_record(result: xr.Dataset) -> dict[str, Any]:
+    """The variables and attributes by name. JSON has no NaN or infinity, so both become null."""
+
+    def plain(values: Any) -> Any:
+        array = np.asarray(values)
+        if array.dtype.kind == "f":
+            array = np.where(np.isfinite(array), array, np.array(None))
+        return array.tolist()
+
+    record = {key: plain(value) for key, value in result.attrs.items()}
+    record |= {key: result.attrs[key].splitlines() for key in ("warnings", "notes")}
+    record["provenance"] = json.loads(result.attrs["provenance"])
+    return {
+        **record,
+        **{str(name): plain(variable) for name, variable in result.data_vars.items()},
+        "dims": {str(name): variable.dims for name, variable in result.data_vars.items()},
+        "coords": {str(name): plain(values) for name, values in result.coords.items()},
+    }
+
+
+def as_json(result: xr.Dataset) -> str:
+    return json.dumps(as_record(result), allow_nan=False)

@@ -1,0 +1,187 @@
+"""Figures of the boundary: one curve, a family of curves, and a surface."""
+
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from uncertain_pm.arrays import Floats
+from uncertain_pm.errors import ModelError
+from uncertain_pm.output.figures import style
+from uncertain_pm.output.stored import require_result
+
+_MOST_DOTS, _MOST_CURVES = 4096, 9
+
+
+def _grid(result: xr.Dataset, count: int, figure: str) -> tuple[xr.Dataset, list[xr.DataArray]]:
+    """The result in rising order, and the axes of its grid."""
+    require_result(result, "boundary")
+    dims = list(result["boundary"].dims)
+    if len(dims) != count or result.sizes[dims[0]] < 2:
+        raise ModelError(
+            f"{figure} needs a boundary over {count} parameter(s), the first with two or more "
+            f"values, but this one is over {len(dims)}."
+        )
+    result = result.sortby(dims)
+    return result, [result[dim] for dim in dims]
+
+
+def _span(*values: Any, within: Any = (-np.inf, np.inf)) -> tuple[float, float]:
+    """A range that holds the finite values, with a margin."""
+    points = np.concatenate([np.ravel(part) for part in values])
+    low, high = np.nanmin(points), np.nanmax(points)
+    if low == high and np.isfinite(within).all():
+        return within[0], within[1]
+    margin = 0.08 * ((high - low) or abs(high) or 1)
+    return max(low - margin, min(within[0], low)), min(high + margin, max(within[1], high))
+
+
+def boundary(
+    result: xr.Dataset, *, draws: xr.Dataset | None = None, ax: Axes | None = None
+) -> Axes:
+    """A `boundary` over one parameter, with its sides shaded and the nominal point marked.
+
+    `draws`, a result of `propagate` or `compare`, adds the draws, coloured by their own side.
+    Where further parameters are uncertain, some draws lie across the curve.
+    """
+    result, (x,) = _grid(result, 1, "a curve")
+    y, target = result["all_crossings"], result.attrs["target"]
+    dots = _dots(draws, x.attrs["parameter"], y.attrs["parameter"], target)
+    ax, label = style.axes(ax, 5.2), f"Boundary, λ = {target:g}"
+    shown = y.values if dots is None else _near(y.values, dots[1])
+    limits = _span(
+        shown,
+        y.attrs["nominal"],
+        *([] if dots is None else [dots[1]]),
+        within=y.attrs["search_range"],
+    )
+    _shade(ax, x.values, y.values, result["side_below"].values, limits)
+    if dots is not None:
+        for chosen, colour, marker in (
+            (dots[2] > 0, style.GROWTH, "o"),
+            (dots[2] <= 0, style.DECLINE, "X"),
+        ):
+            sns.scatterplot(
+                x=dots[0][chosen],
+                y=dots[1][chosen],
+                color=colour,
+                marker=marker,
+                s=8 if marker == "o" else 14,
+                linewidth=0,
+                rasterized=True,
+                ax=ax,
+            )
+        label += (
+            ", with the rest nominal" if draws is not None and draws.sizes["parameter"] > 2 else ""
+        )
+    ax.plot(x, y, color=style.INK, linewidth=2)[0].set_label(
+        label if y.notnull().any() else "No boundary in this range"
+    )
+    ax.plot([x.attrs["nominal"]], [y.attrs["nominal"]], **style.NOMINAL)
+    ax.set(xlabel=style.axis_label(x.attrs), ylabel=style.axis_label(y.attrs), ylim=limits)
+    ax.set_xlim(min(x.values[0], x.attrs["nominal"]), max(x.values[-1], x.attrs["nominal"]))
+    return style.finish(
+        ax, result, style.side_patches(target, 0.25 if dots is None else 0.9), ncols=2
+    )
+
+
+def _near(values: Floats, cloud: Floats) -> Floats:
+    """The values that lie close enough to a cloud of draws to be drawn with it."""
+    return values[np.abs(values - np.median(cloud)) <= np.ptp(cloud)]
+
+
+def _dots(draws: xr.Dataset | None, x: str, y: str, target: float) -> tuple[Any, Any, Any] | None:
+    if draws is None:
+        return None
+    require_result(draws, "propagate", "compare")
+    if draws.attrs["target"] != target:
+        raise ModelError(
+            f"the draws have target {draws.attrs['target']:g}, the boundary {target:g}."
+        )
+    if not draws.sizes["draw"] or not {x, y} <= set(draws["parameter"].values):
+        raise ModelError(f"the draws must have been kept, and must vary both {x} and {y}.")
+    some = draws.isel(draw=slice(_MOST_DOTS))
+    return *(some["sample"].sel(parameter=name).values for name in (x, y)), some["side"].values  # type: ignore[return-value]
+
+
+def _shade(
+    ax: Axes, x: Floats, crossings: Floats, below: Floats, limits: tuple[float, float]
+) -> None:
+    """Fill each side, from the signed distance to the nearest crossing."""
+    y = np.linspace(*limits, 300)
+    gaps = y[:, None, None] - crossings
+    nearest = np.fmin.reduce(np.abs(gaps), axis=2, initial=np.ptp(limits))
+    field = np.where(below == 0, np.nan, below * (-1.0) ** (gaps > 0).sum(axis=2) * nearest)
+    reach = 2 * np.ptp(limits)
+    ax.contourf(x, y, field, [-reach, 0, reach], colors=[style.DECLINE, style.GROWTH], alpha=0.16)
+
+
+def _which_side(result: xr.Dataset, below: str, above: str) -> str:
+    """In words, where growth lies, if that is the same wherever there is a boundary."""
+    crossed = result["crossings"] > 0
+    sides = set(result["side_below"].values[crossed.values].tolist())
+    if (result["crossings"] > 1).any() or sides not in ({1}, {-1}):
+        return ""
+    growth, decline = style.side_names(result.attrs["target"])
+    first, second = (below, above) if sides == {1} else (above, below)
+    return f"{growth} lies {first}; {decline[0].lower()}{decline[1:]} {second}"
+
+
+def curves(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """A `boundary` over two parameters, as a curve along the first for values of the second."""
+    result, (x, family) = _grid(result, 2, "a family of curves")
+    ax, y = style.axes(ax, 5.2), result["all_crossings"]
+    chosen = np.unique(
+        np.linspace(0, len(family) - 1, min(len(family), _MOST_CURVES)).round()
+    ).astype(int)
+    colours = sns.color_palette("viridis", len(chosen) + 1)
+    for k, index in enumerate(chosen):
+        label = style.plain(f"{family.attrs['parameter']} = {family.values[index]:.4g}")
+        label += "" if y[:, index].notnull().any() else " (none)"
+        ax.plot(x, y[:, index], style.DASHES[k % 4], color=colours[k], linewidth=1.8)[0].set_label(
+            label
+        )
+    ax.plot([x.attrs["nominal"]], [y.attrs["nominal"]], **style.NOMINAL)
+    ax.set(xlabel=style.axis_label(x.attrs), ylabel=style.axis_label(y.attrs))
+    sides = _which_side(result, "below each curve", "above each curve")
+    title = (
+        f"λ = {result.attrs['target']:g} for values of: {style.axis_label(family.attrs)}\n{sides}"
+    )
+    return style.finish(ax, result, ncols=4, title=title.strip(), title_fontsize=9)
+
+
+def surface(result: xr.Dataset, *, ax: Any = None) -> Any:
+    """A `boundary` over two parameters, as a surface. `ax` must have projection="3d"."""
+    result, (x, y) = _grid(result, 2, "a surface")
+    if ax is not None and ax.name != "3d":
+        raise ModelError('a surface needs axes made with projection="3d".')
+    ax, z = style.axes(ax, 6, projection="3d", computed_zorder=False), result["all_crossings"]
+    mesh = np.meshgrid(x, y, indexing="ij")
+    for sheet in np.moveaxis(z.values, -1, 0):
+        if np.isfinite(sheet).sum() > 2:
+            ax.plot_surface(
+                *mesh, sheet, color=style.PALETTE[9], alpha=0.75, edgecolor="0.3", linewidth=0.2
+            )
+    point = [axis.attrs["nominal"] for axis in (x, y, z)]
+    ax.plot(*([value] for value in point), **style.NOMINAL)
+    level = z[..., 0].interp({x.name: point[0], y.name: point[1]}).item() if len(y) > 1 else np.nan
+    ax.plot([point[0]] * 2, [point[1]] * 2, [point[2], level], ":", color="black", zorder=9)
+    ax.set_zlim(*_span(z.values, point[2]))
+    ax.set_box_aspect(None, zoom=0.88)
+    for setter, axis in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_zlabel, z)):
+        setter(style.axis_label(axis.attrs, 30), fontsize=9, labelpad=8)
+    ax.tick_params(labelsize=8)
+    sheet_mark = Line2D(
+        [],
+        [],
+        color=style.PALETTE[9],
+        linewidth=8,
+        label=f"Boundary, λ = {result.attrs['target']:g}",
+    )
+    sides = _which_side(result, "below the surface", "above the surface")
+    return style.finish(
+        ax, result, [sheet_mark], title=sides, title_fontsize=9, bbox_transform=ax.transAxes
+    )

@@ -1,0 +1,34 @@
+"""Which figures go with which results."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import xarray as xr
+
+from uncertain_pm.output.figures import boundaries, sampled
+
+
+def figures_of(results: Mapping[str, xr.Dataset]) -> Iterator[tuple[str, Any]]:
+    """Each figure that the results can fill, with its name."""
+    draws = None
+    for result in results.values():
+        analysis = result.attrs["analysis"]
+        if (
+            analysis in ("propagate", "compare")
+            and result["growth_rate"].count()
+            and result.sizes["parameter"]
+        ):
+            draws = result
+            yield "distribution", sampled.distribution(result).figure
+        if analysis == "compare" and result["map_fraction"].size:
+            yield "map", sampled.growth_map(result).figure
+        if analysis == "compare" and result["convergence"].size:
+            yield "convergence", sampled.convergence(result).figure
+        if analysis == "boundary":
+            shape, crossed = result["boundary"].shape, int(result["boundary"].count())
+            if len(shape) == 1 and shape[0] > 1:
+                yield "boundary", boundaries.boundary(result, draws=draws).figure
+            if len(shape) == 2 and shape[0] > 1 and crossed:
+                yield "curves", boundaries.curves(result).figure
+            if len(shape) == 2 and min(shape) > 9 and crossed > 9:
+                yield "surface", boundaries.surface(result).figure

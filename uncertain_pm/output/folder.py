@@ -1,0 +1,45 @@
+"""A folder of results: the stored results, their tables and their figures."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from uncertain_pm.output.figures.catalogue import figures_of
+from uncertain_pm.output.files import staged
+from uncertain_pm.output.spreadsheets import write_csv, write_workbook
+from uncertain_pm.output.stored import save
+from uncertain_pm.output.tables import tables
+
+_INDEX = ".uncertain-pm-files"
+_MOST_IN_WORKBOOK, _MOST_IN_CSV = 500_000, 10_000_000  # cells; the stored result has them all
+
+
+def write_folder(results: Mapping[str, xr.Dataset], folder: Path) -> list[str]:
+    """Write all or nothing, remove what an earlier run left, and return the files' names."""
+    with staged(folder) as scratch:
+        frames: dict[str, pd.DataFrame] = {}
+        about = []
+        for k, (key, result) in enumerate(results.items()):
+            save(result, scratch / f"{key if k else 'result'}.nc")
+            made = tables(result)
+            about.append(made.pop("about").assign(result=key))
+            frames |= {f"{key}-{name}" if k else name: frame for name, frame in made.items()}
+        frames["about"] = pd.concat(about, ignore_index=True).drop_duplicates(["item", "text"])
+        for name, frame in frames.items():
+            if frame.size <= _MOST_IN_CSV:
+                write_csv(frame, scratch / f"{name}.csv")
+        small = {name: frame for name, frame in frames.items() if frame.size <= _MOST_IN_WORKBOOK}
+        write_workbook(small, scratch / "tables.xlsx")
+        for name, figure in figures_of(results):
+            figure.savefig(scratch / f"{name}.png", dpi=150)
+        names = sorted(file.name for file in scratch.iterdir())
+        index = folder / _INDEX
+        earlier = index.read_text("utf-8", "replace").splitlines() if index.is_file() else []
+        (scratch / _INDEX).write_text("\n".join(names), "utf-8")
+    # Otherwise a figure of an earlier model would pass for one of this.
+    for file in folder.iterdir():
+        if file.name in earlier and file.name not in names and file.is_file():
+            file.unlink()
+    return names

@@ -1,0 +1,74 @@
+"""A continuous distribution, cut to a parameter's limits."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from uncertain_pm.arrays import Floats
+
+#: Probabilities stay this far from 0 and 1, where an unbounded quantile is infinite.
+EDGE = 2.0**-53
+
+# The commonest quantile functions, without the checks that take most of scipy.stats' time.
+_STANDARD_QUANTILES: dict[str, Callable[[Floats], Floats]] = {
+    "uniform": lambda p: p,
+    "norm": special.ndtri,
+}
+
+
+class Distribution:
+    """A `scipy.stats` family with its arguments, truncated to `limits`."""
+
+    def __init__(
+        self,
+        family: Any,
+        arguments: Mapping[str, float],
+        limits: tuple[float, float] = (-np.inf, np.inf),
+    ) -> None:
+        self.family, self.arguments = family, dict(arguments)
+        low, high = (float(end) for end in family.support(**arguments))
+        self.support = max(low, limits[0]), min(high, limits[1])
+        self._mirrored, self._first, self._last = False, 0.0, 1.0
+        if self.support != (low, high):
+            # Far in the upper tail only the survival function keeps its digits.
+            self._mirrored = bool(family.cdf(self.support[0], **arguments) > 0.5)
+            self._first, self._last = (float(self._tail(end)) for end in self.support)
+        self.mass_kept = abs(self._last - self._first) if self.support[0] < self.support[1] else 0.0
+
+    def truncated(self, limits: tuple[float, float]) -> "Distribution":
+        return Distribution(self.family, self.arguments, limits)
+
+    def _tail(self, x: Any) -> Floats:
+        with np.errstate(all="ignore"):
+            return (self.family.sf if self._mirrored else self.family.cdf)(x, **self.arguments)
+
+    def cdf(self, x: Any) -> Floats:
+        return np.clip((self._tail(x) - self._first) / (self._last - self._first), 0.0, 1.0)
+
+    def quantile(self, p: Any) -> Floats:
+        p = np.asarray(p, dtype=float)
+        if self.mass_kept < 1:
+            p = np.clip(self._first + p * (self._last - self._first), 1e-300, 1 - EDGE)
+        if self._mirrored:
+            x = self.family.isf(p, **self.arguments)
+        elif standard := _STANDARD_QUANTILES.get(self.family.name):
+            x = standard(p) * self.arguments.get("scale", 1.0) + self.arguments.get("loc", 0.0)
+        else:
+            x = self.family.ppf(p, **self.arguments)
+        return np.clip(x, *self.support)  # against rounding alone
+
+    @cached_property
+    def centre(self) -> float:
+        """The mean before truncation, which is the one that the user gave; else the median."""
+        with np.errstate(all="ignore"):
+            mean = float(self.family.mean(**self.arguments))
+        inside = self.support[0] <= mean <= self.support[1] and np.isfinite(mean)
+        return mean if inside else float(self.quantile(0.5))
+
+    def span(self, tail: float) -> tuple[float, float]:
+        """The support, with an unbounded end cut where the probability beyond it is `tail`."""
+        low, high = np.where(np.isinf(self.support), self.quantile([tail, 1 - tail]), self.support)
+        return float(low), float(high)

@@ -1,0 +1,181 @@
+"""All of a model's parameters together: draws of them, and straight lines through them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from uncertain_pm import fields, limits
+from uncertain_pm.arrays import Floats, Values, count_of, take
+from uncertain_pm.errors import ModelError, at, listed, unknown
+from uncertain_pm.parameters.dependence import (
+    Copula,
+    Shares,
+    normal_score,
+    probability_of,
+    read_correlations,
+    read_shares,
+)
+from uncertain_pm.parameters.distribution import Distribution
+from uncertain_pm.parameters.parameter import Parameter, read_parameter
+
+
+@dataclass(frozen=True)
+class Lines:
+    """For each draw, the straight line origin + t · direction through the parameters."""
+
+    origin: Values
+    direction: Values  # only the parameters that move
+
+    def __len__(self) -> int:
+        return count_of(self.origin)
+
+    def __getitem__(self, index: Any) -> "Lines":
+        return Lines(take(self.origin, index), take(self.direction, index))
+
+    def at(self, t: Any) -> dict[str, Any]:
+        moved = {name: self.origin[name] + t * rate for name, rate in self.direction.items()}
+        return {**self.origin, **moved}
+
+    def box(self, start: Any, end: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The least and the greatest value of each parameter between two points of each line."""
+        first, last = self.at(start), self.at(end)
+        return (
+            first | {name: np.minimum(first[name], last[name]) for name in self.direction},
+            first | {name: np.maximum(first[name], last[name]) for name in self.direction},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    parameters: dict[str, Parameter]
+    copula: Copula
+    shares: tuple[Shares, ...]
+
+    def __getitem__(self, name: str) -> Parameter:
+        if not isinstance(name, str) or name not in self.parameters:
+            raise unknown("parameter", name, self.parameters)
+        return self.parameters[name]
+
+    @cached_property
+    def nominal(self) -> dict[str, float]:
+        return {name: parameter.nominal for name, parameter in self.parameters.items()}
+
+    @cached_property
+    def uncertain(self) -> dict[str, Distribution]:
+        """The distribution of each uncertain parameter, in the order of the unit cube's axes."""
+        return {name: p.distribution for name, p in self.parameters.items() if p.distribution}
+
+    @cached_property
+    def group_of(self) -> dict[str, Shares]:
+        return {name: group for group in self.shares for name in group.weights}
+
+    def draw(self, unit: Floats, given: Values | None = None) -> dict[str, Any]:
+        """Values for points (uncertain parameters, draws) of the open unit cube.
+
+        With `given`, the rest are drawn from their distribution conditional on those values.
+        """
+        given = given or {}
+        levels = dict(zip(self.uncertain, unit, strict=True))
+        if names := self.copula.names:
+            # einsum rather than BLAS, whose rounding depends on the number of threads
+            scores = np.einsum(
+                "ij,jn->in", self.copula.root, normal_score([levels[n] for n in names])
+            )
+            if known := [name for name in names if name in given]:
+                gaps = [self._score(name, given) - scores[names.index(name)] for name in known]
+                scores += np.einsum("ij,jn->in", self.copula.regression(known), gaps)
+            levels |= zip(names, probability_of(scores), strict=True)
+        values: dict[str, Any] = dict(self.nominal)
+        for name, distribution in self.uncertain.items():
+            if name not in self.group_of:
+                values[name] = distribution.quantile(levels[name])
+        for group in self.shares:
+            values |= group.draw(levels)
+        return self.moved(values, given)
+
+    def moved(self, values: Values, changes: Values) -> dict[str, Any]:
+        """`values` with `changes` made. The other shares of a Dirichlet keep their proportions."""
+        result = {**values, **changes}
+        for group in {self.group_of[name] for name in changes if name in self.group_of}:
+            left = group.left_by(changes)
+            result |= {name: left * p for name, p in group.proportions(values, changes).items()}
+        return result
+
+    def lines(self, values: Values, name: str, held: tuple[str, ...] = ()) -> Lines:
+        """The lines through `values` on which t is the value of `name`.
+
+        If that is a share, its fellows that are not `held` make up the difference.
+        """
+        if name not in self.group_of:
+            return Lines({**values, name: 0.0}, {name: 1.0})
+        group = self.group_of[name]
+        rest = group.proportions(values, {name, *held})
+        if not rest:
+            raise ModelError(f"{name} cannot move while all of {listed(group.weights)} are set.")
+        left = group.left_by({other: values[other] for other in held})
+        origin = {**values, name: 0.0} | {other: left * p for other, p in rest.items()}
+        return Lines(origin, {name: 1.0} | {other: -p for other, p in rest.items()})
+
+    def conditional_cdf(self, name: str, values: Values) -> Callable[[Floats], Floats]:
+        """The cdf of t on each of `lines(values, name)`, for points shaped (lines, any).
+
+        A share needs nothing special: it is independent of the proportions among the others.
+        """
+        cdf = self.uncertain[name].cdf
+        if name not in self.copula.names:
+            return cdf
+        weights, sd = self.copula.conditional(name)
+        mean = np.reshape(sum(w * self._score(k, values) for k, w in weights.items()), (-1, 1))
+        if sd == 0:
+            return lambda t: (special.ndtri(cdf(t)) > mean).astype(float)
+        return lambda t: special.ndtr((special.ndtri(cdf(t)) - mean) / sd)
+
+    def _score(self, name: str, values: Values) -> Floats:
+        return normal_score(self.uncertain[name].cdf(values[name]))
+
+    def pinned(self, values: Mapping[str, Any]) -> "Space":
+        """The space with some parameters fixed. They leave their correlations and Dirichlets."""
+        parameters = dict(self.parameters)
+        for name, value in values.items():
+            parameter = self[name]
+            with at(name):
+                parameters[name] = parameter.pinned(fields.number(value, "the value"))
+        groups = []
+        for group in self.shares:
+            left = group.left_by({name: parameters[name].nominal for name in values})
+            rest = Shares({k: w for k, w in group.weights.items() if k not in values}, float(left))
+            for name in rest.weights:
+                parameters[name] = rest.parameter(name, self[name].label, self[name].unit)
+            if len(rest.weights) > 1 and rest.total > 0:
+                groups.append(rest)
+        return Space(parameters, self.copula.without(values), tuple(groups))
+
+
+def read_space(spec: Mapping[str, Any]) -> Space:
+    """The parameters, correlations and shares of a model's description."""
+    tables = fields.table(spec.get("parameters", {}), "[parameters]")
+    groups = read_shares(spec.get("dirichlet", []))
+    group_of = {name: group for group in groups for name in group.weights}
+    if len(tables | group_of) > limits.PARAMETERS:
+        raise ModelError(f"[parameters]: the limit is {limits.PARAMETERS:,} parameters.")
+    parameters = {}
+    for name in tables | group_of:
+        with at(f"[parameters] {name[:60]}"):
+            if name in group_of:
+                parameters[name] = _read_share(name, tables.get(name, {}), group_of[name])
+            else:
+                parameters[name] = read_parameter(name, tables[name])
+    copula = read_correlations(spec.get("correlations", []), parameters, group_of)
+    return Space(parameters, copula, tuple(groups))
+
+
+def _read_share(name: str, table: Any, group: Shares) -> Parameter:
+    if not isinstance(table, Mapping) or set(table) - {"label", "unit"}:
+        raise ModelError(
+            "its counts under [[dirichlet]] describe it. Here give only label or unit."
+        )
+    return group.parameter(name, *(fields.text(table.get(k, ""), k) for k in ("label", "unit")))

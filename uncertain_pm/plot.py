@@ -1,0 +1,10 @@
+"""Figures of results.
+
+Each function draws on `ax`, or on a new figure, and returns the axes; save with
+`ax.figure.savefig("name.png")`. None changes matplotlib's settings or pyplot's list of figures.
+"""
+
+from uncertain_pm.output.figures.boundaries import boundary, curves, surface
+from uncertain_pm.output.figures.sampled import convergence, distribution, growth_map
+
+__all__ = ["boundary", "convergence", "curves", "distribution", "growth_map", "surface"]

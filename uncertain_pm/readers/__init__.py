@@ -1,0 +1,1 @@
+"""Model files, matrices and tables, as people really save them."""

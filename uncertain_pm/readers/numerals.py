@@ -1,0 +1,81 @@
+"""Numbers as people write them: decimal commas, groups of thousands, percentages."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from uncertain_pm.errors import ModelError, shown
+
+_SIGNS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
+_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3} ?%?")  # 1,234 or 1.234
+
+
+def _form(mark: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping} '][0-9]{{3}})+"
+    digits = rf"(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+"
+    return re.compile(rf"([+-]?(?:{digits})(?:[eE][+-]?[0-9]+)?) ?(%?)")
+
+
+_FORMS = {".": _form(".", ","), ",": _form(",", ".")}
+_PLAIN = {
+    ".": str.maketrans("", "", ", '"),
+    ",": str.maketrans(",", ".", ". '"),
+}
+
+
+def _read(text: str, mark: str) -> float | None:
+    if not (match := _FORMS[mark].fullmatch(text.translate(_SIGNS))):
+        return None
+    digits = match[1].translate(_PLAIN[mark])
+    if match[2]:  # move the point rather than divide, so that 5.4% is exactly 0.054
+        return float(digits) / 100 if "e" in digits.lower() else float(digits + "e-2")
+    return float(digits)
+
+
+def is_numeral(cell: object) -> bool:
+    """Whether a cell is a number in some convention."""
+    if isinstance(cell, str):
+        return _read(cell, ".") is not None or _read(cell, ",") is not None
+    return isinstance(cell, float)
+
+
+@dataclass(frozen=True)
+class Numerals:
+    """One table's way of writing numbers."""
+
+    mark: str
+    #: The marks that must be decimal ones in a number such as 1.234.
+    settled: str
+
+    @classmethod
+    def of(cls, cells: Iterable[object], decimal: str | None, delimiter: str) -> "Numerals":
+        """The convention that the user gives, else the one that the cells themselves show."""
+        if decimal:
+            return cls(decimal, ".,")
+        seen = 0
+        for cell in cells:
+            if isinstance(cell, str) and ("," in cell or "." in cell):
+                point, comma = _read(cell, "."), _read(cell, ",")
+                if (point is None) != (comma is None):
+                    return cls(".", ".") if comma is None else cls(",", ",")
+                seen += 1
+                if seen > 100_000:
+                    break
+        return cls(".", "" if delimiter == ";" else ".")
+
+    def read(self, cell: object) -> float | None:
+        """The cell's number, or None if it is no number at all."""
+        if not isinstance(cell, str):
+            return cell if isinstance(cell, float) else None
+        if _EITHER_WAY.fullmatch(cell.translate(_SIGNS)) and not set(cell) & set(self.settled):
+            raise ModelError(
+                f"{shown(cell)} could be {_read(cell, '.'):g} or {_read(cell, ','):g}. "
+                'Say which with the option decimal, "." or ",".'
+            )
+        number = _read(cell, self.mark)
+        if number is None and is_numeral(cell):
+            raise ModelError(
+                f"{shown(cell)} does not use the decimal mark {shown(self.mark)} as the rest of "
+                "the table does. Use one mark throughout."
+            )
+        return number

@@ -1,0 +1,36 @@
+"""Run a result again from its provenance."""
+
+import json
+from dataclasses import replace
+from importlib import import_module
+
+import xarray as xr
+
+from uncertain_pm.errors import ModelError, shown
+from uncertain_pm.models.model import Model
+from uncertain_pm.readers.model_file import loads
+
+# A stored result names its analysis, and may call nothing else.
+_ANALYSES = ("check", "describe", "propagate", "boundary", "compare")
+
+
+def rerun(result: xr.Dataset, *, model: Model | None = None) -> xr.Dataset:
+    """Repeat the analysis that gave `result`, with the same model, options and seed.
+
+    Give `model` to repeat it on another model, or if the result's model was a Python function.
+    """
+    try:
+        record = json.loads(result.attrs["provenance"])
+        analysis, options, text = record["analysis"], dict(record["options"]), record["model"]
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise ModelError("this is not a result of uncertain-pm: it has no provenance.") from None
+    if analysis not in _ANALYSES:
+        raise ModelError(f"this version has no analysis called {shown(analysis)}.")
+    if model is None:
+        if not text:
+            raise ModelError("the model was a Python function, which is not stored. Pass model=.")
+        model = replace(loads(text), name=result.attrs["model_name"])
+        for values in record["fixed"]:
+            model = model.fix(**values)
+    function = getattr(import_module(f"uncertain_pm.analysis.{analysis}"), analysis)
+    return function(model, **options)

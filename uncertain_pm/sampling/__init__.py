@@ -1,0 +1,1 @@
+"""Points of the unit cube, and the error of what is estimated from them."""

@@ -1,0 +1,69 @@
+"""Run independent tasks on threads, in order, with a progress bar when they take long."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from uncertain_pm import fields, limits
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+QUIET_SECONDS = 2.0
+
+
+def worker_count(workers: int | None) -> int:
+    """The number of threads to use: one for each available core, unless told otherwise."""
+    if workers is not None:
+        return fields.whole(workers, "workers", 1, limits.WORKERS)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run(
+    job: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int | None, title: str = ""
+) -> Iterator[Outcome]:
+    """Yield `job(task)` for each task in turn. With a `title`, long runs show a progress bar."""
+    threads = min(worker_count(workers), len(tasks))
+    outcomes = _threaded(job, tasks, threads) if threads > 1 else map(job, tasks)
+    return _with_progress(outcomes, len(tasks), title) if title else outcomes
+
+
+def _threaded(
+    job: Callable[[Task], Outcome], tasks: Sequence[Task], threads: int
+) -> Iterator[Outcome]:
+    # A pool for each call survives a fork; a short queue keeps memory flat.
+    pool = ThreadPoolExecutor(threads)
+    queue: deque[Future[Outcome]] = deque()
+    try:
+        for task in tasks:
+            queue.append(pool.submit(job, task))
+            if len(queue) > 2 * threads:
+                yield queue.popleft().result()
+        while queue:
+            yield queue.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _with_progress(outcomes: Iterable[Outcome], total: int, title: str) -> Iterator[Outcome]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    started, bar = time.monotonic(), None
+    try:
+        for done, outcome in enumerate(outcomes, 1):
+            if bar is None and done < total and time.monotonic() - started > QUIET_SECONDS:
+                bar = Progress(console=Console(stderr=True), redirect_stdout=False)
+                bar.add_task(title, total=total, completed=done)
+                bar.start()
+            if bar is not None:
+                bar.update(bar.task_ids[0], completed=done)
+            yield outcome
+    finally:
+        if bar is not None:
+            bar.stop()

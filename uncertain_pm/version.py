@@ -1,0 +1,4 @@
+"""The version of the package, and of the format of its stored results."""
+
+__version__ = "0.1.0"
+RESULT_FORMAT = 1
