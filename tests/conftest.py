@@ -2,6 +2,7 @@ import os
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -56,3 +57,22 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def random_model():
+    """3 x 3 models in which λ rises, falls and turns with each of three intervals."""
+
+    def random_model(seed):
+        rng = np.random.default_rng(seed)
+        shapes = ["{}", "(1 - {})", "4 * {0} * (1 - {0})", "(1 - 2 * {})^2", "exp(-3 * {})"]
+
+        def entry(name):
+            factors = (rng.choice(shapes).format(each) for each in (name, rng.choice(list("abc"))))
+            return f"0.02 + {rng.random():.3f} * " + " * ".join(factors)
+
+        rows = [[entry(name) for name in "abc"] for _ in range(3)]
+        values = {name: {"interval": [0, 1], "value": rng.random()} for name in "abc"}
+        return upm.matrix_model(rows, parameters=values)
+
+    return random_model

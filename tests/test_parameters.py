@@ -4,6 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import uncertain_pm as upm
+from uncertain_pm.parameters.distribution import Distribution
+from uncertain_pm.parameters.families import frozen_as_table
 
 
 def model_of(parameters, **more):
@@ -135,3 +137,27 @@ def test_jointly_impossible_correlations():
 def test_a_value_off_the_centre_of_its_ci_is_pointed_out():
     with pytest.warns(upm.ModelWarning, match="not at the centre"):
         model_of({"p": {"value": 0.9, "dist": "normal", "ci": [0.7, 0.95]}})
+
+
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        stats.beta(7.2, 0.8),
+        stats.beta(0.05, 900),
+        stats.gamma(0.5),
+        stats.gamma(1e5),
+        stats.norm(),
+        stats.lognorm(2),
+        stats.triang(0.3),
+        stats.t(2),
+        stats.weibull_min(0.7),
+    ],
+    ids=lambda frozen: frozen.dist.name,
+)
+def test_tabulated_quantiles_are_scipys(frozen):
+    rng = np.random.default_rng(0)
+    p = np.concatenate([rng.random(5000), 10 ** rng.uniform(-17, 0, 2000), [0, 1]])
+    distribution = Distribution(frozen.dist, frozen_as_table(frozen)["args"])
+    assert_allclose(
+        distribution.quantile(p), frozen.ppf(p), rtol=2e-11, atol=1e-13 * frozen.ppf(0.6)
+    )

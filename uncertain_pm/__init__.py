@@ -7,16 +7,28 @@ imported on first use, so that the command's help needs none of the numerical li
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from uncertain_pm.analysis import ANALYSES as _ANALYSES
 from uncertain_pm.errors import ModelError, ModelWarning
 from uncertain_pm.version import __version__
 
 if TYPE_CHECKING:
     from uncertain_pm import plot as plot
     from uncertain_pm.analysis.boundary import boundary as boundary
+    from uncertain_pm.analysis.bounds import bounds as bounds
+    from uncertain_pm.analysis.certificate import certificate as certificate
     from uncertain_pm.analysis.check import check as check
     from uncertain_pm.analysis.compare import compare as compare
+    from uncertain_pm.analysis.decide import decide as decide
     from uncertain_pm.analysis.describe import describe as describe
+    from uncertain_pm.analysis.distance import distance as distance
+    from uncertain_pm.analysis.equation import equation as equation
+    from uncertain_pm.analysis.probability_bounds import probability_bounds as probability_bounds
     from uncertain_pm.analysis.propagate import propagate as propagate
+    from uncertain_pm.analysis.rare_probability import rare_probability as rare_probability
+    from uncertain_pm.analysis.scenarios import scenarios as scenarios
+    from uncertain_pm.analysis.sensitivity import sensitivity as sensitivity
+    from uncertain_pm.analysis.tipping import tipping as tipping
+    from uncertain_pm.analysis.transfer_function import transfer_function as transfer_function
     from uncertain_pm.core.stacks import growth_rate as growth_rate
     from uncertain_pm.core.stacks import side as side
     from uncertain_pm.models.in_code import function_model as function_model
@@ -33,11 +45,7 @@ if TYPE_CHECKING:
     from uncertain_pm.readers.rerun import rerun as rerun
 
 _HOMES = {
-    "analysis.boundary": ["boundary"],
-    "analysis.check": ["check"],
-    "analysis.compare": ["compare"],
-    "analysis.describe": ["describe"],
-    "analysis.propagate": ["propagate"],
+    **{f"analysis.{name}": [name] for name in _ANALYSES},
     "core.stacks": ["growth_rate", "side"],
     "models.in_code": ["function_model", "leslie_model", "matrix_model"],
     "models.model": ["Model"],

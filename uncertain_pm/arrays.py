@@ -24,6 +24,11 @@ def take(values: Values, index: Any) -> dict[str, Any]:
     return {name: value[index] if np.ndim(value) else value for name, value in values.items()}
 
 
+def tiled(values: Values, times: int) -> dict[str, Any]:
+    """All the draws, several times over."""
+    return {name: np.tile(x, times) if np.ndim(x) else x for name, x in values.items()}
+
+
 def slices(count: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` that cover `count` items."""
     size = max(size, 1)

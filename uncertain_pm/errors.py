@@ -1,6 +1,7 @@
 """The one error and the one warning that users meet."""
 
 import difflib
+import importlib.util
 import inspect
 import unicodedata
 import warnings
@@ -63,3 +64,12 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ModelError:
     hint = f"Did you mean {shown(spellings[close[0]])}? " if close else ""
     options = f"Choose from: {listed(known, 24)}." if known else "There are none to choose from."
     return ModelError(f"unknown {kind} {shown(name)}. {hint}{options}")
+
+
+def need(module: str, extra: str) -> None:
+    """Refuse to go on without an optional library, giving the line that installs it."""
+    if importlib.util.find_spec(module) is None:
+        raise ModelError(
+            f"this needs the library {module}, of the extra {extra!r}. "
+            f"Install it with: python -m pip install {module}"
+        )

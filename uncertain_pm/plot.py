@@ -5,6 +5,31 @@ Each function draws on `ax`, or on a new figure, and returns the axes; save with
 """
 
 from uncertain_pm.output.figures.boundaries import boundary, curves, surface
+from uncertain_pm.output.figures.decisions import (
+    blame,
+    bounds,
+    decision,
+    distance,
+    scenarios,
+    sensitivity,
+    tipping,
+    transfer_function,
+)
 from uncertain_pm.output.figures.sampled import convergence, distribution, growth_map
 
-__all__ = ["boundary", "convergence", "curves", "distribution", "growth_map", "surface"]
+__all__ = [
+    "blame",
+    "boundary",
+    "bounds",
+    "convergence",
+    "curves",
+    "decision",
+    "distance",
+    "distribution",
+    "growth_map",
+    "scenarios",
+    "sensitivity",
+    "surface",
+    "tipping",
+    "transfer_function",
+]

@@ -8,8 +8,14 @@ import xarray as xr
 from uncertain_pm.analysis.boundary import boundary
 from uncertain_pm.analysis.compare import compare
 from uncertain_pm.analysis.describe import describe
+from uncertain_pm.analysis.distance import distance
 from uncertain_pm.analysis.influence import by_influence
+from uncertain_pm.analysis.scenarios import scenarios
+from uncertain_pm.analysis.sensitivity import sensitivity
+from uncertain_pm.analysis.tipping import tipping
 from uncertain_pm.models.model import Model
+
+_MOST = 30
 
 
 def assess(model: Model, **options: Any) -> dict[str, xr.Dataset]:
@@ -17,18 +23,48 @@ def assess(model: Model, **options: Any) -> dict[str, xr.Dataset]:
     main = compare(model, **options)
     target, solve_for = main.attrs["target"], main.attrs["solve_for"]
     results = {"compare": main, "describe": describe(model, target=target)}
-    return results | _boundaries(model, solve_for, target, options.get("workers"))
+    names, seed, workers = by_influence(model), main.attrs["seed"], options.get("workers")
+    leading = [name for name in model.uncertain if name in names[:_MOST]]
+    if leading:
+        results["distance"] = distance(model, over=leading, target=target)
+        if all(np.isfinite(model._space.uncertain[name].sd) for name in leading):
+            results["distance_sd"] = distance(model, over=leading, weights="sd", target=target)
+    fixed = [n for n in model.parameters if n in model._dynamics.names and n not in names][:_MOST]
+    if leading or fixed:
+        results["tipping"] = tipping(model, over=leading + fixed, target=target)
+    if leading:
+        results["sensitivity"] = _ranking(model, seed=seed, target=target, workers=workers)
+    if model.scenarios:
+        drawing = {key: main.attrs[key] for key in ("n", "sampler", "seed", "target")}
+        results["scenarios"] = scenarios(model, workers=workers, **drawing)
+    if len(names) > _MOST:
+        note = (
+            f"The distances and tipping values move only the {_MOST} most influential parameters."
+        )
+        main.attrs["notes"] = f"{main.attrs['notes']}\n{note}".strip()
+    return results | _boundaries(model, names, solve_for, target, workers)
+
+
+def _ranking(model: Model, **options: Any) -> xr.Dataset:
+    """By the value of information if that takes a few seconds, and otherwise by PRCC."""
+    size = len(model.uncertain)
+    affordable = 1e8 / (size * (model._dynamics.cost + 2 * size))
+    if affordable < 256 and all(len(group) == 1 for group in model._space.independent_groups):
+        return sensitivity(model, method="prcc", **options)
+    return sensitivity(
+        model, method="voi", n=2 ** int(np.clip(np.log2(affordable), 7, 12)), **options
+    )
 
 
 def _boundaries(
-    model: Model, solve_for: str, target: float, workers: int | None
+    model: Model, ranked: list[str], solve_for: str, target: float, workers: int | None
 ) -> dict[str, xr.Dataset]:
     """The boundary against the next most influential parameters, for the figures."""
     space = model._space
     # Shares of one whole cannot be laid out on a grid together.
     names: list[str] = []
     groups = {space.group_of.get(solve_for)} - {None}
-    for name in by_influence(model):
+    for name in ranked:
         group = space.group_of.get(name)
         if name != solve_for and (group not in groups or (not names and len(group.weights) > 2)):  # type: ignore[union-attr]
             names.append(name)

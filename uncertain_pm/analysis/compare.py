@@ -3,20 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from uncertain_pm.analysis import convergence as repeats
 from uncertain_pm.analysis import growth_map as maps
 from uncertain_pm.analysis.boundary import method_name
-from uncertain_pm.analysis.integration import choose_integrator
+from uncertain_pm.analysis.integration import choose_integrator, integral
 from uncertain_pm.analysis.propagate import Run, Tally
 from uncertain_pm.analysis.result import result, scalar, variable
 from uncertain_pm.errors import at
 from uncertain_pm.models.model import Model
-from uncertain_pm.sampling import estimates
-
-_FEW = 10
 
 
 def compare(
@@ -53,12 +49,7 @@ def compare(
         sizes = repeats.read_sizes(convergence, run.design.n)
     integrator = choose_integrator(model, solve_for, run.target)
     tally = run.sample(workers, integrator)
-    p, error = estimates.mean(tally.replicates("probability"))
-    if len(model.uncertain) < 2:
-        error = 0.0  # nothing is left to sampling
-    elif tally.count("crossed") < _FEW:
-        # The draws saw too little of the boundary for their spread to measure the error.
-        error = float(np.fmax(error, 1 / run.design.n))
+    p, error = integral(run, tally)
     disagreements = tally.count("disagrees")
     variables = {
         "p_boundary": scalar(p, f"P(λ > {run.target:.10g}), integrated over the boundary"),
@@ -83,6 +74,7 @@ def compare(
         )
     notes = run.notes(tally) + _notes(integrator.name, tally, grid, variables, sizes)
     options = run.options | {
+        "keep_draws": run.keep_draws,
         "solve_for": integrator.name,
         "map_over": {name: values.tolist() for name, values in grid.items()} or None,
         "convergence": sizes,

@@ -13,7 +13,7 @@ from scipy.optimize import elementwise
 
 from uncertain_pm.arrays import Flags, Floats, Integers
 from uncertain_pm.errors import ModelError
-from uncertain_pm.models.dynamics import Dynamics
+from uncertain_pm.models.dynamics import Growth
 from uncertain_pm.parameters.parameter import Parameter
 from uncertain_pm.parameters.space import Lines
 
@@ -47,6 +47,11 @@ class Crossings:
         piece = (self.starts <= t[:, None]).sum(axis=1, keepdims=True) - 1
         return np.take_along_axis(self.sides, piece, axis=1)[:, 0]
 
+    def probability(self, reached: Floats, side: int = 1) -> Floats:
+        """The probability of one side on each line, given the cdf at `starts`."""
+        masses = np.diff(reached, axis=1, append=1.0)
+        return np.clip((masses * (self.sides == side)).sum(axis=1), 0, 1)
+
     @property
     def points(self) -> Floats:
         """The crossings of each line in rising order, padded with NaN."""
@@ -72,22 +77,38 @@ def _join(parts: list[_Cells]) -> _Cells:
     return _Cells._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
 
 
+def margin_of(growth_rate: Floats, target: float) -> Floats:
+    """Nearly λ / target - 1 at the boundary, and never beyond ±2."""
+    finite = np.minimum(growth_rate, 1e300)
+    return 2 * (finite - target) / (finite + target)
+
+
 def _side(margin: Floats) -> Floats:
     return np.where(np.abs(margin) <= _NOISE, 0.0, np.sign(margin))
 
 
 def find_crossings(
-    dynamics: Dynamics, lines: Lines, parameter: Parameter, ends: tuple[float, float], target: float
+    dynamics: Growth, lines: Lines, parameter: Parameter, ends: tuple[float, float], target: float
 ) -> Crossings:
     """Search lines on which t is the value of `parameter`, from one of `ends` to the other."""
     search = _Search(dynamics, lines, target)
-    nodes = _nodes(parameter, ends, coarse=True)
+    nodes = search_nodes(parameter, ends, coarse=True)
     once = dynamics.crosses_once(lines, nodes[0], nodes[-1])
     cells = search.cells(nodes) if once else None
     if cells is None or np.isnan(cells.first + cells.last).any():
-        cells = search.cells(nodes := _nodes(parameter, ends, coarse=False))
-    opening = cells.where((cells.start == nodes[0]) & ~np.isnan(cells.first))
-    changes, undefined = search.narrow(cells, once)
+        cells = search.cells(nodes := search_nodes(parameter, ends, coarse=False))
+    return _pieces(search, cells, once, _HALVINGS)
+
+
+def scan_crossings(dynamics: Growth, lines: Lines, nodes: Floats, target: float) -> Crossings:
+    """The crossings that show as changes of side from node to node, with no search for others."""
+    search = _Search(dynamics, lines, target)
+    return _pieces(search, search.cells(nodes), True, _CROSSING_HALVINGS)
+
+
+def _pieces(search: "_Search", cells: _Cells, once: bool, halvings: int) -> Crossings:
+    opening = cells.where((cells.start == cells.start[0]) & ~np.isnan(cells.first))
+    changes, undefined = search.narrow(cells, once, halvings)
     entering = changes.where(np.isnan(changes.first))
     crossing = changes.where(~np.isnan(changes.first + changes.last))
     roots, closed_form = search.solve(crossing)
@@ -97,7 +118,7 @@ def find_crossings(
     cell_start = np.concatenate([opening.start - np.inf, entering.start, crossing.start])
     order = np.lexsort((cell_start, line))
     place = line[order], _rank(line[order])
-    shape = len(lines), int(place[1].max(initial=0)) + 1
+    shape = len(search.lines), int(place[1].max(initial=0)) + 1
     starts, sides, crossed = np.full(shape, np.inf), np.full(shape, np.nan), np.zeros(shape, bool)
     starts[place], sides[place] = start[order], side[order]
     crossed[place] = order >= len(line) - len(roots)
@@ -105,7 +126,7 @@ def find_crossings(
     return Crossings(starts, sides, crossed, closed_form, undefined)
 
 
-def _nodes(parameter: Parameter, ends: tuple[float, float], coarse: bool) -> Floats:
+def search_nodes(parameter: Parameter, ends: tuple[float, float], coarse: bool) -> Floats:
     """Points spaced evenly near the nominal value, and geometrically far from it."""
     scale, centre = parameter.scale, float(np.clip(parameter.nominal, *ends))
     low = ends[0] if np.isfinite(ends[0]) else centre - _REACH * scale
@@ -134,34 +155,29 @@ def _best(line: Integers, score: Floats, most: int) -> Flags:
 
 @dataclass(frozen=True)
 class _Search:
-    dynamics: Dynamics
+    dynamics: Growth
     lines: Lines
     target: float
 
-    def _scaled(self, growth_rate: Floats) -> Floats:
-        """Nearly λ / target - 1 at the boundary, and never beyond ±2."""
-        finite = np.minimum(growth_rate, 1e300)
-        return 2 * (finite - self.target) / (finite + self.target)
-
     def margin(self, t: Floats, line: Integers) -> Floats:
-        return self._scaled(self.dynamics.growth_rate(self.lines[line].at(t)))
+        return margin_of(self.dynamics.growth_rate(self.lines[line].at(t)), self.target)
 
     def cells(self, nodes: Floats) -> _Cells:
         count = len(self.lines)
         margins = np.array(
             [self.dynamics.growth_rate(self.lines.at(np.full(count, t))) for t in nodes]
         )
-        margins = self._scaled(margins)
+        margins = margin_of(margins, self.target)
         line = np.tile(np.arange(count), len(nodes) - 1)
         start, end = nodes[:-1].repeat(count), nodes[1:].repeat(count)
         return _Cells(
             line, start, end, margins[:-1].ravel(), margins[1:].ravel(), np.full(len(line), np.inf)
         )
 
-    def narrow(self, cells: _Cells, once: bool) -> tuple[_Cells, bool]:
+    def narrow(self, cells: _Cells, once: bool, halvings: int) -> tuple[_Cells, bool]:
         """The cells in which the side changes or the model becomes defined or undefined."""
         changes, undefined = [], False
-        for depth in range(_HALVINGS + 1):
+        for depth in range(halvings + 1):
             first, last = _side(cells.first), _side(cells.last)
             edge = np.isnan(first) != np.isnan(last)
             crossing = np.abs(first - last) > 0
@@ -170,7 +186,7 @@ class _Search:
             if not once:
                 halve |= crossing & (depth < _CROSSING_HALVINGS)
                 halve[first == last] = self._suspect(cells.where(first == last))
-            halve &= depth < _HALVINGS
+            halve &= depth < halvings
             changes.append(cells.where((edge | crossing) & ~halve))
             if not halve.any():
                 break
@@ -185,7 +201,7 @@ class _Search:
         if len(bent) == 0 or (bounds := self.dynamics.enclose(*box)) is None:
             return bent
         # Mere slack in the bounds halves with the cell, while a real spike keeps its height.
-        low, high = self._scaled(bounds[0]), self._scaled(bounds[1])
+        low, high = margin_of(bounds[0], self.target), margin_of(bounds[1], self.target)
         overshoot = np.where(cells.first > 0, -low, high) * (_side(cells.first) != 0)
         cleared = (overshoot <= 0) & (_side(cells.first) != 0)
         return bent & ~cleared | _best(cells.line, overshoot - _NOISE, _MOST_UNPROVED)

@@ -10,7 +10,7 @@ from uncertain_pm import fields, limits, tasks
 from uncertain_pm.analysis.boundary import trace
 from uncertain_pm.analysis.propagate import Run
 from uncertain_pm.analysis.result import about, parameter_axis, variable
-from uncertain_pm.arrays import Floats, slices
+from uncertain_pm.arrays import Floats, slices, tiled
 from uncertain_pm.errors import ModelError, shown
 from uncertain_pm.models.model import Model
 from uncertain_pm.sampling.design import Design
@@ -66,7 +66,7 @@ def _fractions(run: Run, grid: Mapping[str, Floats], workers: int | None) -> Flo
     model, space = run.model, run.model._space
     draws = DRAWS if space.uncertain.keys() - grid.keys() else 1
     design = Design(run.design.sampler, draws, run.design.axes, run.design.seed, stream=(2,))
-    unit = design.points(0)
+    others = space.draw(design.points(0))
     mesh = np.meshgrid(*grid.values(), indexing="ij")
     points = {name: values.ravel() for name, values in zip(grid, mesh, strict=True)}
     possible = np.ones(mesh[0].size, bool)
@@ -76,7 +76,7 @@ def _fractions(run: Run, grid: Mapping[str, Floats], workers: int | None) -> Flo
 
     def fractions(part: slice) -> Floats:
         given = {name: values[part].repeat(draws) for name, values in points.items()}
-        values = space.draw(np.tile(unit, part.stop - part.start), given)
+        values = space.conditioned(tiled(others, part.stop - part.start), given)
         sides = model._dynamics.side(values, run.target)
         return np.maximum(sides, 0).reshape(-1, draws).mean(axis=1)  # NaN if any is undefined
 

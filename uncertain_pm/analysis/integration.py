@@ -5,21 +5,24 @@ exact probability of its growing side from its conditional distribution. The mea
 probabilities is P(growth). It is smooth where the draws' sides are a step, so it converges faster.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from uncertain_pm.analysis.crossings import BATCH, find_crossings
 from uncertain_pm.analysis.influence import by_influence
+from uncertain_pm.analysis.propagate import Run, Tally
 from uncertain_pm.arrays import Integers, Values, slices, take
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.models.model import Model
 from uncertain_pm.parameters.distribution import EDGE
+from uncertain_pm.sampling import estimates
 from uncertain_pm.sampling.design import Design
 
 _CANDIDATES = 6
 _PILOT_DRAWS = 256
+_FEW = 10
 
 
 @dataclass(frozen=True)
@@ -29,12 +32,13 @@ class Integrator:
     model: Model
     name: str | None  # None when nothing is uncertain
     target: float
+    side: int = 1  # whose probability is wanted
 
     def __call__(self, values: Values, side: Integers) -> dict[str, Any]:
         if self.name is None:
             none = np.zeros(len(side), bool)
             flags = dict.fromkeys(["disagrees", "closed_form", "crossed", "undefined"], none)
-            return flags | {"boundary_side": side, "probability": 1.0 * (side > 0)}
+            return flags | {"boundary_side": side, "probability": 1.0 * (side == self.side)}
         parts = [self._batch(self.name, take(values, k), side[k]) for k in slices(len(side), BATCH)]
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
@@ -44,9 +48,9 @@ class Integrator:
         # With one uncertain parameter there is one line, and every draw lies on it.
         lines = space.lines(values, name)
         found = find_crossings(self.model._dynamics, lines, space[name], ends, self.target)
-        reached = space.conditional_cdf(name, values)(found.starts)
-        masses = np.diff(reached, axis=1, append=1.0)
-        probability = np.clip((masses * (found.sides > 0)).sum(axis=1), 0, 1)
+        probability = found.probability(
+            space.conditional_cdf(name, values)(found.starts), self.side
+        )
         boundary_side = np.nan_to_num(found.side_at(drawn)).astype(np.int8)
         # A draw can be on the boundary by the tolerance on λ, yet a hair to one side of the root.
         touching = (np.abs(found.starts - drawn[:, None]) < 1e-6 * space[name].scale).any(axis=1)
@@ -83,3 +87,22 @@ def choose_integrator(model: Model, solve_for: str | None, target: float) -> Int
 
     strongest = by_influence(model)[:_CANDIDATES]
     return max((Integrator(model, name, target) for name in strongest), key=variance_removed)
+
+
+def integral(run: Run, tally: Tally) -> tuple[float, float]:
+    """The probability that an integrator has measured, and its standard error."""
+    p, error = estimates.mean(tally.replicates("probability"))
+    if len(run.model.uncertain) < 2:
+        return p, 0.0  # nothing is left to sampling
+    if tally.count("crossed") < _FEW:
+        # The draws saw too little of the boundary for their spread to measure the error.
+        return p, float(np.fmax(error, 1 / run.design.n))
+    return p, error
+
+
+def chance_of_growth(
+    run: Run, solve_for: str | None = None, workers: int | None = None, side: int = 1
+) -> tuple[float, float]:
+    """The boundary estimate of P(growth), or of the other `side`, with its standard error."""
+    integrator = replace(choose_integrator(run.model, solve_for, run.target), side=side)
+    return integral(run, run.sample(workers, integrator))

@@ -1,7 +1,7 @@
 """How is λ distributed, and how likely is growth?"""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -59,7 +59,7 @@ def propagate(
     return result(
         "propagate",
         model,
-        run.options | {"side_only": run.side_only},
+        run.options | {"keep_draws": run.keep_draws, "side_only": run.side_only},
         run.variables(tally),
         run.coordinates,
         doubts=model._sampling_doubts,
@@ -116,10 +116,18 @@ class Run:
         model._sampling_doubts  # noqa: B018 (refuses a bad distribution before the work starts)
         return cls(model, design, target, bool(keep_draws), bool(side_only))
 
+    def on(self, model: Model) -> "Run":
+        """The same run of another model."""
+        return replace(self, model=model, design=replace(self.design, axes=len(model.uncertain)))
+
+    def fraction(self, totals: Floats) -> estimates.Fraction:
+        p = estimates.fraction(totals, self.design)
+        return p if self.model.uncertain else estimates.Fraction(p.value, 0.0, p.value, p.value)
+
     @property
     def options(self) -> dict[str, Any]:
         drawn = {"n": self.design.n, "sampler": self.design.sampler, "seed": self.design.seed}
-        return drawn | {"target": self.target, "keep_draws": self.keep_draws}
+        return drawn | {"target": self.target}
 
     def sample(
         self, workers: int | None, measure: Measure | None = None, title: str = "Sampling"
@@ -172,10 +180,9 @@ class Run:
         return part
 
     def variables(self, tally: Tally) -> dict[str, xr.Variable]:
-        p = estimates.fraction(tally.replicates("grows"), self.design)
+        p = self.fraction(tally.replicates("grows"))
         mean, mean_error = estimates.mean(tally.replicates("growth_rate"))
-        if not self.model.uncertain:
-            p, mean_error = estimates.Fraction(p.value, 0.0, p.value, p.value), 0.0
+        mean_error = mean_error if self.model.uncertain else 0.0
         quantiles, quantile_errors = self._quantiles(tally)
         growth = f"P(λ > {self.target:.10g})"
         return {

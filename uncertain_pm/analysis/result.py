@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from uncertain_pm.errors import ModelError, listed, shown, warn
+from uncertain_pm import fields
+from uncertain_pm.errors import ModelError, at, listed, shown, warn
 from uncertain_pm.models.model import Model
 from uncertain_pm.parameters.parameter import Parameter
 from uncertain_pm.version import RESULT_FORMAT, __version__
@@ -22,6 +23,11 @@ def variable(dims: str | tuple[str, ...], data: Any, label: str, /, **attrs: Any
 
 def scalar(value: Any, label: str, /, **attrs: Any) -> xr.Variable:
     return variable((), value, label, **attrs)
+
+
+def blank(dims: tuple[str, ...], shape: tuple[int, ...], label: str) -> xr.Variable:
+    """A variable that this call did not ask for. Tables leave it out."""
+    return variable(dims, np.full(shape, np.nan), label, optional=1)
 
 
 def texts(values: Iterable[str]) -> Any:
@@ -61,7 +67,7 @@ def assumptions(model: Model) -> list[str]:
     notes = []
     if not model.uncertain:
         notes.append("No parameter is uncertain, so every draw is the nominal model.")
-    if intervals := [p.name for p in parameters if p.is_interval]:
+    if intervals := model._space.intervals:
         notes.append(
             f"Only intervals are known for {listed(intervals)}. The probabilities assume that "
             "all values in an interval are equally likely (uniform)."
@@ -69,6 +75,15 @@ def assumptions(model: Model) -> list[str]:
     if cuts := [f"{100 * p.mass_cut:.3g}% of {p.name}" for p in parameters if p.mass_cut > 1e-9]:
         notes.append(f"The limits truncate distributions: they cut off {listed(cuts)}.")
     return notes
+
+
+def read_names(model: Model, given: Any, default: Sequence[str]) -> list[str]:
+    """The parameters that the option `over` names."""
+    if given is None:
+        return list(default)
+    with at("over"):
+        names = [given] if isinstance(given, str) else fields.items(given, "it")
+        return list(dict.fromkeys(model._space[name].name for name in names))
 
 
 def require_model(model: object) -> None:

@@ -1,8 +1,9 @@
-"""The command: arguments and printing only."""
+"""The command: arguments and printing only. Help must be instant, so heavy imports wait."""
 
 import sys
 
-from uncertain_pm.cli.commands import app
+from uncertain_pm.cli import commands, decisions  # noqa: F401 (importing them adds them)
+from uncertain_pm.cli.app import app
 from uncertain_pm.cli.printing import prepare_streams
 from uncertain_pm.errors import ModelError
 

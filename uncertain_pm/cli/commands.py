@@ -1,45 +1,19 @@
-"""The commands. Their help must come up at once, so nothing heavy is imported here."""
+"""The main job and the basic commands."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from typer import Argument, Option
 
 import uncertain_pm as upm
 from uncertain_pm.cli import options as o
+from uncertain_pm.cli.app import app
 from uncertain_pm.cli.runner import analysis_command
 from uncertain_pm.errors import ModelError
 
-app = typer.Typer(
-    help="Will the population grow, and how sure is that? Try: uncertain-pm run thistle",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["--help", "-h"]},
-)
+_COMPARING = (*o.DRAWING, "keep_draws", "solve_for", "convergence")
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
-        print(f"uncertain-pm {upm.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _main(
-    version: Annotated[
-        bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
-
-
-_DRAWING = ("n", "sampler", "seed", "target", "workers")
-_COMPARING = (*_DRAWING, "keep_draws", "solve_for", "convergence")
-
-
-@app.command()
 @analysis_command(*_COMPARING)
 def run(model: Any, map_over: o.Map = None, **options: Any) -> Any:
     """The main job: print the verdict, and write tables and figures to a folder."""
@@ -71,22 +45,19 @@ def init(
     print(f"Wrote {file}. Edit it, then: uncertain-pm run {file}")
 
 
-@app.command()
 @analysis_command()
 def check(model: Any) -> Any:
     """Look for faults in a model, and list what it assumes of each parameter."""
     return upm.check(model)
 
 
-@app.command()
 @analysis_command("target")
 def describe(model: Any, **options: Any) -> Any:
     """The growth rate, stable structure and sensitivities at the nominal values."""
     return upm.describe(model, **options)
 
 
-@app.command()
-@analysis_command(*_DRAWING, "keep_draws")
+@analysis_command(*o.DRAWING, "keep_draws")
 def propagate(
     model: Any,
     side_only: Annotated[
@@ -98,7 +69,6 @@ def propagate(
     return upm.propagate(model, side_only=side_only, **options)
 
 
-@app.command()
 @analysis_command("target", "workers")
 def boundary(
     model: Any,
@@ -118,7 +88,6 @@ def boundary(
     return upm.boundary(model, solve_for=solve_for, over=grid, **options)
 
 
-@app.command()
 @analysis_command(*_COMPARING)
 def compare(model: Any, map_over: o.Map = None, **options: Any) -> Any:
     """Set the sampled chance of growth beside that from the analytic boundary."""

@@ -34,10 +34,18 @@ ANALYSIS = {
     "solve_for": _option(
         str | None, None, "The parameter to solve for. By default, the best.", metavar="NAME"
     ),
+    "over": _option(
+        str | None,
+        None,
+        "The parameters to use, with commas.",
+        metavar="A,B",
+        callback=lambda text: names(text),
+    ),
     "convergence": _option(
         bool, False, "Show how each sampler's error falls with n.", "--convergence"
     ),
 }
+DRAWING = ("n", "sampler", "seed", "target", "workers")
 #: Options of every analysis command.
 COMMON = {
     "pinned": _option(
@@ -100,3 +108,10 @@ def values(text: str, option: str) -> Any:
         raise ModelError(f"{option}: a range is LOW:HIGH or LOW:HIGH:COUNT, not {shown(text)}.")
     count = fields.whole(rest[0] if rest else 51, f"{option}: the count", 2, limits.GRID_POINTS)
     return np.linspace(*fields.span([low, high], f"{option}: the range"), count)
+
+
+def by_stage(text: str, stages: tuple[str, ...], option: str) -> Any:
+    """A stage's name, STAGE=NUMBER pairs, or a number for every stage."""
+    if text in stages or not set(text) & set("=,"):
+        return text
+    return numbers(names(text), option) if "=" in text else values(text, option)

@@ -9,13 +9,26 @@ from typing import Any
 
 import uncertain_pm as upm
 from uncertain_pm.cli import options as o
+from uncertain_pm.cli.app import app
 from uncertain_pm.cli.printing import say, show_table
 from uncertain_pm.errors import ModelError, at, unknown
 
-_NOT_PRINTED = ("about", "draws", "entries", "map_fraction", "map_boundary", "all_crossings")
+_NOT_PRINTED = (
+    "about",
+    "draws",
+    "entries",
+    "map_fraction",
+    "map_boundary",
+    "all_crossings",
+    "curves",
+    "terms",
+)
+_ALSO_SAID = ("distance", "distance_sd", "tipping", "sensitivity", "scenarios")
 
 
-def analysis_command(*passed_on: str) -> Callable[[Callable[..., Any]], Callable[..., None]]:
+def analysis_command(
+    *passed_on: str, panel: str | None = None
+) -> Callable[[Callable[..., Any]], Callable[..., None]]:
     """Make a command of a function from a model and options to a result, or a dict of results.
 
     The command has the function's own options, those named from `ANALYSIS`, and the common ones.
@@ -44,6 +57,10 @@ def analysis_command(*passed_on: str) -> Callable[[Callable[..., Any]], Callable
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {p.name: p.annotation for p in parameters}
         command.__name__, command.__doc__ = analyse.__name__, analyse.__doc__
+        name = analyse.__name__
+        app.command(name.replace("_", "-"), rich_help_panel=panel)(command)
+        if "_" in name:  # as it is spelt in Python
+            app.command(name, hidden=True)(command)
         return command
 
     return decorate
@@ -109,7 +126,15 @@ def _print_json(results: Mapping[str, Any]) -> None:
     from uncertain_pm.output.export import as_record
 
     main, *rest = results
-    record = as_record(results[main]) | {key: as_record(results[key]) for key in rest}
+    record = as_record(results[main])
+    if others := {key: as_record(results[key]) for key in rest}:
+        singles = {
+            name: others[key][name]
+            for key in reversed(rest)
+            for name, x in results[key].items()
+            if x.ndim == 0 and x.notnull()
+        }
+        record = singles | record | {"results": others}
     print(json.dumps(record, allow_nan=False))
 
 
@@ -119,6 +144,8 @@ def _print(results: Mapping[str, Any], written: str) -> None:
 
     main = next(iter(results.values()))
     say([title(main), "", *verdict(main)])
+    if further := [line for key in _ALSO_SAID if key in results for line in verdict(results[key])]:
+        say(["", *further])
     for name, frame in upm.tables(main).items():
         if name not in _NOT_PRINTED and (len(results) == 1 or name == "summary"):
             show_table(for_reading(frame.head(10_000)))

@@ -1,4 +1,4 @@
-"""The compiled loops. They stand in one file because numba's cache notices only changes there.
+"""The compiled loops that find λ and its side.
 
 For a nonnegative matrix A, λ < μ exactly when Gaussian elimination of μI - A meets only positive
 pivots. Eliminating a stage adds the paths through it to the entries that remain, so the k-th pivot
@@ -14,13 +14,12 @@ named `log_` redo it in logarithms. `Block` in plan.py describes the argument `b
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 
 from uncertain_pm.arrays import Floats
+from uncertain_pm.compiled import compiled
 
 _TINY, _HUGE = 1e-150, 1e150  # the product of two numbers in this range is a normal float
 _PROOF = 1e-11  # |g / μ - 1| that ends the search; Newton's last step then removes nearly all of it
@@ -29,15 +28,7 @@ _MOST_PASSES = 140
 _PADDING = 8  # keeps rows from falling on the same cache sets
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can hold the cache
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@compiled
 def _load(block: Any, values: Floats, first: int, lanes: int, work: Floats) -> None:
     source = block[0]
     offset = np.uint64(first)
@@ -51,7 +42,7 @@ def _load(block: Any, values: Floats, first: int, lanes: int, work: Floats) -> N
                 work[slot, j] = values[origin, offset + np.uint64(j)]
 
 
-@_compiled
+@compiled
 def _eliminate(
     block: Any, lanes: int, mu: Floats, work: Floats, inverse: Floats, state: Floats
 ) -> None:
@@ -88,7 +79,7 @@ def _eliminate(
                     work[into, j] += work[a, j] * work[b, j]
 
 
-@_compiled
+@compiled
 def _gain_slope(
     block: Any, lanes: int, work: Floats, inverse: Floats, right: Floats, left: Floats, out: Floats
 ) -> None:
@@ -116,7 +107,7 @@ def _gain_slope(
             out[j] += right[k, j] * left[k, j]
 
 
-@_compiled
+@compiled
 def _power_bracket(
     block: Any, lanes: int, steps: int, work: Floats, x: Floats, y: Floats, bracket: Floats
 ) -> None:
@@ -167,7 +158,7 @@ def _power_bracket(
                 x[k, j] = share if share > 1e-100 else 1e-100
 
 
-@_compiled
+@compiled
 def growth_rates(block: Any, values: Floats, width: int, power_steps: int, out: Floats) -> None:
     """λ of each draw, by Newton's method on log(g / μ) against log μ, inside the bracket."""
     slots, stages, padded = len(block[0]), len(block[5]), width + _PADDING * (width > 8)
@@ -229,7 +220,7 @@ def growth_rates(block: Any, values: Floats, width: int, power_steps: int, out: 
             out[first + j] = found[j] if found[j] >= 0 else np.nan
 
 
-@_compiled
+@compiled
 def last_gains(block: Any, values: Floats, width: int, trial: float, out: Floats) -> None:
     """The last gain of each draw at μ = `trial`; infinite where an earlier pivot fails."""
     slots, stages, padded = len(block[0]), len(block[5]), width + _PADDING * (width > 8)
@@ -245,7 +236,28 @@ def last_gains(block: Any, values: Floats, width: int, trial: float, out: Floats
             part[j] = np.nan if state[2, j] > 0 else gain
 
 
-@_compiled
+@compiled
+def hub_vectors(
+    block: Any, values: Floats, width: int, trials: Floats, rights: Floats, lefts: Floats
+) -> None:
+    """The vectors that are eigenvectors when μ = λ, with 1 at the last stage; NaN if none."""
+    slots, stages, padded = len(block[0]), len(block[5]), width + _PADDING * (width > 8)
+    work, inverse = np.empty((slots, padded)), np.empty((stages, padded))
+    right, left = np.empty((stages, padded)), np.empty((stages, padded))
+    state, slope = np.empty((3, padded)), np.empty(width)
+    for first in range(0, len(trials), width):
+        lanes = min(width, len(trials) - first)
+        _load(block, values, first, lanes, work)
+        _eliminate(block, lanes, trials[first : first + lanes], work, inverse, state)
+        _gain_slope(block, lanes, work, inverse, right, left, slope)
+        for k in range(stages):
+            for j in range(lanes):
+                valid = state[0, j] > state[2, j]
+                rights[k, first + j] = right[k, j] if valid else np.nan
+                lefts[k, first + j] = left[k, j] if valid else np.nan
+
+
+@compiled
 def _log_below(block: Any, entries: Floats, log_mu: float) -> bool:
     """Whether λ < μ, from the logarithms of one draw's entries."""
     _, row, column, lower, upper, slot_of = block
@@ -265,7 +277,7 @@ def _log_below(block: Any, entries: Floats, log_mu: float) -> bool:
     return True
 
 
-@_compiled
+@compiled
 def log_growth_rates(block: Any, log_entries: Floats, out: Floats) -> None:
     """log λ by bisection, for each row of `log_entries`. Slow, but safe at any scale."""
     for draw in range(len(out)):

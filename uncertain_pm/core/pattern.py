@@ -58,6 +58,24 @@ class Pattern:
             np.maximum(result, sides, out=result)
         return result
 
+    @cached_property
+    def _whole(self) -> Block:
+        return plan_block(self.source)
+
+    def vectors(self, values: Floats, mu: Floats) -> tuple[Floats, Floats]:
+        """Right and left vectors (stages, draws) that are eigenvectors where μ = λ.
+
+        Both are 1 at one stage, the hub. They rise with every entry and fall with μ, so they also
+        bound the eigenvectors. They are NaN where the rest of the life cycle alone grows at μ.
+        """
+        block = self._whole
+        right, left = np.empty((2, len(self.source), len(mu)))
+        kernels.hub_vectors(
+            block[:6], _contiguous(values), _lanes(block, len(mu)), _contiguous(mu), right, left
+        )
+        back = np.argsort(block.order)
+        return right[back], left[back]
+
     def matrices(self, values: Floats) -> Floats:
         """The draws as dense matrices, (draws, n, n)."""
         padded = np.concatenate([values, np.zeros((1, values.shape[1]))])
@@ -94,7 +112,7 @@ def _block_growth_rate(block: Block, values: Floats) -> Floats:
     # Dense blocks mix quickly, and a power step costs a small part of an elimination.
     steps = 4 * operations(block) // int(np.count_nonzero(block.source >= 0))
     steps = steps if steps >= 8 else 1
-    kernels.growth_rates(tuple(block), _contiguous(values), _lanes(block, len(out)), steps, out)
+    kernels.growth_rates(block[:6], _contiguous(values), _lanes(block, len(out)), steps, out)
     lost = np.isnan(out)
     if lost.any():
         out[lost] = _growth_rate_in_logs(block, values[:, lost])
@@ -103,7 +121,7 @@ def _block_growth_rate(block: Block, values: Floats) -> Floats:
 
 def _last_gain(block: Block, values: Floats, mu: float) -> Floats:
     out = np.empty(values.shape[1])
-    kernels.last_gains(tuple(block), _contiguous(values), _lanes(block, len(out)), mu, out)
+    kernels.last_gains(block[:6], _contiguous(values), _lanes(block, len(out)), mu, out)
     return out
 
 
@@ -111,7 +129,7 @@ def _growth_rate_in_logs(block: Block, values: Floats) -> Floats:
     out = np.empty(values.shape[1])
     entries = np.where(block.source >= 0, values[block.source].T, 0.0)
     with np.errstate(divide="ignore", over="ignore"):
-        kernels.log_growth_rates(tuple(block), _contiguous(np.log(entries)), out)
+        kernels.log_growth_rates(block[:6], _contiguous(np.log(entries)), out)
         return np.exp(out)
 
 

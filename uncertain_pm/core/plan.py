@@ -22,6 +22,7 @@ class Block(NamedTuple):
     lower: Integers
     upper: Integers
     slot_of: Integers  # [row, column] -> slot
+    order: Integers  # the original number of each stage
 
 
 def components(linked: Flags) -> list[Integers]:
@@ -52,6 +53,7 @@ def plan_block(source: Integers, last: int | None = None) -> Block:
         lower.astype(np.uint32),
         upper.astype(np.uint32),
         slot_of,
+        np.array(order),
     )
 
 

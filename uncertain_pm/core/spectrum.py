@@ -1,13 +1,14 @@
 """The vectors, the damping ratio and the lifetime reproduction of one nonnegative matrix."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from uncertain_pm.arrays import Floats, Integers
+from uncertain_pm.arrays import Flags, Floats, Integers
 from uncertain_pm.core.plan import components
 from uncertain_pm.core.stacks import growth_rate, side
 
@@ -34,10 +35,7 @@ class Spectrum:
     @property
     def left_behind(self) -> Integers:
         """The stages from which no path leads to a block that grows at λ."""
-        backwards = csr_array(self.matrix > 0)  # entry [i, j] is a step back from i to j
-        starts = [stages[0] for stages in self.dominant]
-        steps = dijkstra(backwards, indices=starts, unweighted=True, min_only=True)
-        return np.flatnonzero(np.isinf(steps))
+        return np.flatnonzero(~reachable(self.matrix, np.array([s[0] for s in self.dominant])))
 
     @cached_property
     def vectors(self) -> tuple[Floats, Floats]:
@@ -73,6 +71,22 @@ class Spectrum:
         if second < 1e-14:
             return np.inf
         return 1.0 if second > 1 - _TIED else 1 / second
+
+
+def reachable(matrix: Any, starts: Integers) -> Flags:
+    """The stages that lead to one of `starts`. For those that they lead to, pass the transpose."""
+    return np.isfinite(
+        dijkstra(csr_array(matrix > 0), indices=starts, unweighted=True, min_only=True)
+    )
+
+
+def is_primitive(linked: Any) -> bool:
+    """Whether some power is positive: all stages are linked, by loops of no one period."""
+    steps = dijkstra(csr_array(linked > 0), indices=0, unweighted=True)
+    if len(components(linked > 0)) > 1:
+        return False
+    i, j = (linked > 0).nonzero()
+    return bool(np.gcd.reduce((steps[i] + 1 - steps[j]).astype(int)) == 1)
 
 
 def net_reproductive_rate(survival: Floats, reproduction: Floats) -> float:

@@ -15,7 +15,7 @@ from uncertain_pm.parameters.space import Space, read_space
 
 _KINDS = {"matrix": read_matrix, "leslie": read_leslie}
 _WORDS = ("name", "source", "time_step")
-_KEYS = (*_WORDS, "parameters", "correlations", "dirichlet", "define", *_KINDS)
+_KEYS = (*_WORDS, "parameters", "correlations", "dirichlet", "define", "scenarios", *_KINDS)
 
 
 def build(
@@ -31,7 +31,9 @@ def build(
     name, source, time_step = (fields.text(spec.get(key, ""), key) for key in _WORDS)
     space = read_space(spec)
     made = dynamics(space) if dynamics else _read_dynamics(spec, space)
-    model = Model(name or default_name, source, time_step, text(), space, made, _remarks=remarks)
+    scenarios = read_scenarios(spec.get("scenarios", {}), space)
+    words = name or default_name, source, time_step, text()
+    model = Model(*words, space, made, _scenarios=scenarios, _remarks=remarks)
     warn(model._doubts)
     return model
 
@@ -54,3 +56,13 @@ def _read_dynamics(spec: Mapping[str, Any], space: Space) -> Dynamics:
             definitions[name] = content if isinstance(content, Formula) else Formula("", (content,))
     builder = Builder()
     return _KINDS[kinds[0]](spec[kinds[0]], builder, builder.scope(space.parameters, definitions))
+
+
+def read_scenarios(given: Any, space: Space) -> dict[str, dict[str, float]]:
+    scenarios = {}
+    for name, table in fields.table(given, "[scenarios]").items():
+        with at(f"[scenarios] {name[:60]}"):
+            values = fields.table(table, "a scenario, such as { harvest = 0.05 },")
+            pinned = space.pinned(values)
+            scenarios[fields.text(name, "its name")] = {key: pinned.nominal[key] for key in values}
+    return scenarios

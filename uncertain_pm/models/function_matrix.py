@@ -38,6 +38,7 @@ class FunctionMatrix(Matrices):
             raise ModelError(f"the function must return a square matrix, not {first.shape[1:]}.")
         self.stages = read_stages(stages, first.shape[1])
         self.batch = int(np.clip(2**21 // first.size, 2, 4096))
+        self.cost = (200 if vectorised else 20_000) + 20 * first.size
         self._matrices(space.nominal, 3 if len(self.stages) == 2 else 2)  # is the shape right?
 
     def _call(self, values: Values, count: int) -> Floats:

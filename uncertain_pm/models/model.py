@@ -32,6 +32,7 @@ class Model:
     _space: Space
     _dynamics: Dynamics
     _fixes: tuple[dict[str, float], ...] = ()
+    _scenarios: dict[str, dict[str, float]] = field(default_factory=dict)
     _remarks: tuple[str, ...] = field(default=())  # warnings about how it was read
 
     def __post_init__(self) -> None:
@@ -63,6 +64,11 @@ class Model:
     def nominal(self) -> dict[str, float]:
         """The nominal value of each parameter."""
         return dict(self._space.nominal)
+
+    @property
+    def scenarios(self) -> dict[str, dict[str, float]]:
+        """The values that each named scenario sets."""
+        return {name: dict(values) for name, values in self._scenarios.items()}
 
     def fix(self, /, **values: float) -> "Model":
         """A copy with some parameters pinned, as in `model.fix(x=0.8)`.

@@ -1,5 +1,6 @@
 """Numbers for reading, with no more digits than their error supports."""
 
+import decimal
 import math
 
 
@@ -39,3 +40,11 @@ def growth(rate: float, target: float = 1.0) -> str:
     """λ to four decimals, or as many as it takes to tell it from the target."""
     gap = abs(rate - target)
     return number(rate, min(5e-4, gap) if gap > 1e-9 * target and rate > 0.01 else 0.0, 5)
+
+
+def outward(bound: float, direction: int) -> str:
+    """A bound to six digits, rounded up (+1) or down (-1) so that it still holds."""
+    if not math.isfinite(bound):
+        return number(bound)
+    rounding = decimal.ROUND_CEILING if direction > 0 else decimal.ROUND_FLOOR
+    return number(float(decimal.Context(6, rounding).create_decimal(f"{bound:.11g}")))

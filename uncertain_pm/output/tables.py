@@ -18,6 +18,11 @@ _NAMES: dict[tuple[Hashable, ...], str] = {
     ("parameter",): "parameters",
     ("quantile",): "quantiles",
     ("stage",): "stages",
+    ("scenario",): "scenarios",
+    ("lever",): "curve",
+    ("point",): "curve",
+    ("term",): "terms",
+    ("parameter", "step"): "curves",
     ("to_stage", "from_stage"): "entries",
 }
 _RUN = {
@@ -41,7 +46,9 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     groups: dict[tuple[Hashable, ...], list[str]] = {}
     for name, variable in result.data_vars.items():
         repeats = name == "all_crossings" and result.sizes["crossing"] == 1
-        if variable.size and name != "sample" and not repeats:
+        # What was not asked for is blank, and is no finding.
+        unasked = variable.attrs.get("optional") and variable.isnull().all()
+        if variable.size and name != "sample" and not repeats and not unasked:
             groups.setdefault(variable.dims, []).append(str(name))
     if result.sizes.get("parameter"):
         groups.setdefault(("parameter",), [])
@@ -68,8 +75,6 @@ def _heading(variable: xr.DataArray) -> str:
 
 
 def _summary(result: xr.Dataset, names: list[str]) -> pd.DataFrame:
-    # A result that was not asked for, such as the convergence, leaves a blank that is no finding.
-    names = [n for n in names if not (result[n].attrs.get("optional") and result[n].isnull())]
     return _frame(
         {
             "quantity": ("Variable", names),
@@ -87,8 +92,9 @@ def _long(result: xr.Dataset, dims: tuple[Hashable, ...], names: list[str]) -> p
 
     columns = {}
     for dim in dims:
-        if dim == "draw":
-            columns["draw"] = ("Draw", result[dim].values + 1)
+        if dim not in result.coords:  # only a count, which begins at 1 as in R
+            if dim == "draw":
+                columns["draw"] = ("Draw", result[dim].values + 1)
             continue
         name = result[dim].attrs.get("parameter", dim)
         columns[str(dim if name in (*names, *dims) else name)] = column(result[dim])
@@ -119,8 +125,12 @@ def _about(result: xr.Dataset) -> pd.DataFrame:
 def errors_of(frame: pd.DataFrame, column: str) -> Floats:
     """The standard error of each value in a column, or 0. That of `x` and `x_low` is `x_error`."""
 
+    known = set(frame.get("quantity", frame.columns))
+
     def error_name(name: str) -> str:
-        return re.sub("_(low|high)$", "", name) + "_error" if name != "probability" else "error"
+        stem = name if f"{name}_error" in known else re.sub("_(low|high)$", "", name)
+        options = [f"{stem}_error", f"{stem}_conf", "error" if name == "probability" else ""]
+        return next((option for option in options if option in known), "")
 
     if column == "value" and "quantity" in frame:
         values = dict(zip(frame["quantity"], frame["value"], strict=True))
@@ -151,6 +161,8 @@ def for_reading(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shown(name: str, value: float, error: float) -> str:
+    if name in ("growth_low", "growth_high"):
+        return digits.outward(value, 1 if name == "growth_high" else -1)
     if name.endswith(("error", "_conf")):
         return digits.number(value, digits=2)
     if float(value).is_integer() and abs(value) < 1e15 and not error:

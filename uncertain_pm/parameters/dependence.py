@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import special, stats
+from scipy.sparse.csgraph import connected_components
 
 from uncertain_pm import fields, limits
 from uncertain_pm.arrays import Floats, Values
@@ -37,6 +38,11 @@ class Copula:
         """The symmetric square root. Unlike Cholesky's factor it exists when ρ = ±1."""
         values, vectors = np.linalg.eigh(self.matrix)
         return (vectors * np.sqrt(np.where(values > 1e-14, values, 0))) @ vectors.T
+
+    def groups(self) -> list[list[str]]:
+        """The sets of names that correlations link, directly or through others."""
+        count, labels = connected_components(self.matrix != 0) if self.names else (0, [])
+        return [[self.names[k] for k in np.flatnonzero(labels == label)] for label in range(count)]
 
     def without(self, names: Collection[str]) -> "Copula":
         kept = [k for k, name in enumerate(self.names) if name not in names]
@@ -132,12 +138,20 @@ class Shares:
         words = f"Dirichlet share, {weight:g} of {size:g}"
         return Parameter(name, nominal, marginal, False, (0, self.total), label, unit, words)
 
+    @cached_property
+    def _breaks(self) -> list[Distribution]:
+        weights = list(self.weights.values())
+        return [
+            Distribution(stats.beta, {"a": weights[k], "b": sum(weights[k + 1 :])})
+            for k in range(len(weights) - 1)
+        ]
+
     def draw(self, unit: Mapping[str, Floats]) -> dict[str, Floats]:
         """Break a stick: each share in turn takes a beta-distributed part of what is left."""
-        names, weights = list(self.weights), list(self.weights.values())
+        names = list(self.weights)
         left, values = np.full(len(unit[names[0]]), self.total), {}
         for k, name in enumerate(names[:-1]):
-            values[name] = left * special.betaincinv(weights[k], sum(weights[k + 1 :]), unit[name])
+            values[name] = left * self._breaks[k].quantile(unit[name])
             left = left - values[name]
         return values | {names[-1]: left}
 

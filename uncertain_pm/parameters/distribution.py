@@ -1,22 +1,17 @@
 """A continuous distribution, cut to a parameter's limits."""
 
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from uncertain_pm.arrays import Floats
+from uncertain_pm.parameters.quantile_table import QuantileTable
 
 #: Probabilities stay this far from 0 and 1, where an unbounded quantile is infinite.
 EDGE = 2.0**-53
-
-# The commonest quantile functions, without the checks that take most of scipy.stats' time.
-_STANDARD_QUANTILES: dict[str, Callable[[Floats], Floats]] = {
-    "uniform": lambda p: p,
-    "norm": special.ndtri,
-}
 
 
 class Distribution:
@@ -52,13 +47,13 @@ class Distribution:
         p = np.asarray(p, dtype=float)
         if self.mass_kept < 1:
             p = np.clip(self._first + p * (self._last - self._first), 1e-300, 1 - EDGE)
-        if self._mirrored:
-            x = self.family.isf(p, **self.arguments)
-        elif standard := _STANDARD_QUANTILES.get(self.family.name):
-            x = standard(p) * self.arguments.get("scale", 1.0) + self.arguments.get("loc", 0.0)
+        arguments = dict(self.arguments)
+        place, scale = arguments.pop("loc", 0.0), arguments.pop("scale", 1.0)
+        if self.family.name == "uniform":
+            standard = 1 - p if self._mirrored else p
         else:
-            x = self.family.ppf(p, **self.arguments)
-        return np.clip(x, *self.support)  # against rounding alone
+            standard = _table(self.family, *arguments.items())(p, self._mirrored)
+        return np.clip(standard * scale + place, *self.support)  # the clip is against rounding
 
     @cached_property
     def centre(self) -> float:
@@ -68,7 +63,21 @@ class Distribution:
         inside = self.support[0] <= mean <= self.support[1] and np.isfinite(mean)
         return mean if inside else float(self.quantile(0.5))
 
+    @cached_property
+    def sd(self) -> float:
+        """The standard deviation, after any truncation."""
+        if self.mass_kept == 1:
+            return float(self.family.std(**self.arguments))
+        scores = np.linspace(-8, 8, 1601)
+        weights = special.softmax(-(scores**2) / 2)
+        return float(np.sqrt(np.cov(self.quantile(special.ndtr(scores)), aweights=weights, ddof=0)))
+
     def span(self, tail: float) -> tuple[float, float]:
         """The support, with an unbounded end cut where the probability beyond it is `tail`."""
         low, high = np.where(np.isinf(self.support), self.quantile([tail, 1 - tail]), self.support)
         return float(low), float(high)
+
+
+@lru_cache(maxsize=1024)
+def _table(family: Any, *shapes: tuple[str, float]) -> QuantileTable:
+    return QuantileTable(partial(family.ppf, **dict(shapes)), partial(family.isf, **dict(shapes)))

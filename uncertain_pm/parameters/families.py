@@ -44,14 +44,15 @@ def read_distribution(given: Mapping[str, Any]) -> Reading | None:
 def frozen_as_table(frozen: Any) -> dict[str, Any]:
     """A frozen scipy distribution as the keys that a model file would give it."""
     family: Any = frozen.dist
-    standard = getattr(stats, family.name or "", None)
+    name = family.name or ""
+    standard = getattr(stats, name, None)
     if not isinstance(family, stats.rv_continuous) or type(standard) is not type(family):
         raise ModelError(
             "only the continuous distributions that scipy.stats names can be used, "
-            f"and {shown(frozen.dist.name)} is not one."
+            f"and {shown(name)} is not one."
         )
     arguments = dict(zip(_argument_names(family), frozen.args, strict=False)) | frozen.kwds
-    return {"dist": family.name, "args": arguments}
+    return {"dist": name, "args": arguments}
 
 
 def _argument_names(family: Any) -> list[str]:

@@ -73,21 +73,13 @@ class Space:
     def group_of(self) -> dict[str, Shares]:
         return {name: group for group in self.shares for name in group.weights}
 
-    def draw(self, unit: Floats, given: Values | None = None) -> dict[str, Any]:
-        """Values for points (uncertain parameters, draws) of the open unit cube.
-
-        With `given`, the rest are drawn from their distribution conditional on those values.
-        """
-        given = given or {}
+    def draw(self, unit: Floats) -> dict[str, Any]:
+        """Values for points (uncertain parameters, draws) of the open unit cube."""
         levels = dict(zip(self.uncertain, unit, strict=True))
         if names := self.copula.names:
             # einsum rather than BLAS, whose rounding depends on the number of threads
-            scores = np.einsum(
-                "ij,jn->in", self.copula.root, normal_score([levels[n] for n in names])
-            )
-            if known := [name for name in names if name in given]:
-                gaps = [self._score(name, given) - scores[names.index(name)] for name in known]
-                scores += np.einsum("ij,jn->in", self.copula.regression(known), gaps)
+            scores = normal_score([levels[name] for name in names])
+            scores = np.einsum("ij,jn->in", self.copula.root, scores)
             levels |= zip(names, probability_of(scores), strict=True)
         values: dict[str, Any] = dict(self.nominal)
         for name, distribution in self.uncertain.items():
@@ -95,7 +87,33 @@ class Space:
                 values[name] = distribution.quantile(levels[name])
         for group in self.shares:
             values |= group.draw(levels)
-        return self.moved(values, given)
+        return values
+
+    def conditioned(self, draws: Values, given: Values) -> dict[str, Any]:
+        """Turn draws into draws from the distribution conditional on the values `given`."""
+        result = self.moved(draws, given)
+        if known := [name for name in self.copula.names if name in given]:
+            gaps = [self._score(name, given) - self._score(name, draws) for name in known]
+            for name, weights in zip(self.copula.names, self.copula.regression(known), strict=True):
+                if name not in given and weights.any():
+                    score = self._score(name, draws) + np.einsum("j,jn->n", weights, gaps)
+                    result[name] = self.uncertain[name].quantile(probability_of(score))
+        return result
+
+    @cached_property
+    def independent_groups(self) -> list[list[str]]:
+        """The uncertain parameters, in groups that are independent of each other."""
+        linked = [list(group.weights) for group in self.shares] + self.copula.groups()
+        group_of = {name: group for group in linked for name in group}
+        groups = {
+            id(group_of.get(name, name)): group_of.get(name, [name]) for name in self.uncertain
+        }
+        return list(groups.values())
+
+    @cached_property
+    def intervals(self) -> list[str]:
+        """The uncertain parameters of which only the ends are known."""
+        return [name for name in self.uncertain if self[name].is_interval]
 
     def moved(self, values: Values, changes: Values) -> dict[str, Any]:
         """`values` with `changes` made. The other shares of a Dirichlet keep their proportions."""

@@ -6,12 +6,10 @@ from importlib import import_module
 
 import xarray as xr
 
+from uncertain_pm.analysis import ANALYSES
 from uncertain_pm.errors import ModelError, shown
 from uncertain_pm.models.model import Model
 from uncertain_pm.readers.model_file import loads
-
-# A stored result names its analysis, and may call nothing else.
-_ANALYSES = ("check", "describe", "propagate", "boundary", "compare")
 
 
 def rerun(result: xr.Dataset, *, model: Model | None = None) -> xr.Dataset:
@@ -24,7 +22,7 @@ def rerun(result: xr.Dataset, *, model: Model | None = None) -> xr.Dataset:
         analysis, options, text = record["analysis"], dict(record["options"]), record["model"]
     except (AttributeError, KeyError, TypeError, ValueError):
         raise ModelError("this is not a result of uncertain-pm: it has no provenance.") from None
-    if analysis not in _ANALYSES:
+    if analysis not in ANALYSES:  # a stored result may call nothing else
         raise ModelError(f"this version has no analysis called {shown(analysis)}.")
     if model is None:
         if not text:

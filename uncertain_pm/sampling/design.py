@@ -61,6 +61,7 @@ class Design:
     axes: int
     seed: int
     stream: tuple[int, ...] = ()  # designs with one seed and different streams are independent
+    least_replicates: int = REPLICATES
 
     @cached_property
     def _chunk_size(self) -> int:
@@ -69,7 +70,7 @@ class Design:
 
     @cached_property
     def replicates(self) -> int:
-        return max(min(REPLICATES, self.n), -(-self.n // self._chunk_size))
+        return max(min(self.least_replicates, self.n), -(-self.n // self._chunk_size))
 
     @cached_property
     def _per_chunk(self) -> int:

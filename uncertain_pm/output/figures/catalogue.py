@@ -5,14 +5,29 @@ from typing import Any
 
 import xarray as xr
 
-from uncertain_pm.output.figures import boundaries, sampled
+from uncertain_pm.output.figures import boundaries, decisions, sampled
+
+_ONE_FIGURE = {
+    "bounds": decisions.bounds,
+    "certificate": decisions.bounds,
+    "decide": decisions.decision,
+    "distance": decisions.distance,
+    "probability_bounds": decisions.bounds,
+    "rare_probability": decisions.blame,
+    "scenarios": decisions.scenarios,
+    "sensitivity": decisions.sensitivity,
+    "tipping": decisions.tipping,
+    "transfer_function": decisions.transfer_function,
+}
 
 
 def figures_of(results: Mapping[str, xr.Dataset]) -> Iterator[tuple[str, Any]]:
     """Each figure that the results can fill, with its name."""
     draws = None
-    for result in results.values():
+    for key, result in results.items():
         analysis = result.attrs["analysis"]
+        if analysis in _ONE_FIGURE and key != "distance_sd":
+            yield analysis, _ONE_FIGURE[analysis](result).figure
         if (
             analysis in ("propagate", "compare")
             and result["growth_rate"].count()

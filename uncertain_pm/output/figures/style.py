@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
@@ -12,12 +13,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
+from uncertain_pm.arrays import Floats, Integers
 from uncertain_pm.output.verdicts import title
 
 PALETTE = sns.color_palette("colorblind")
 GROWTH, DECLINE, INK = PALETTE[0], PALETTE[1], "0.15"
 #: For series that are not sides, so without the two sides' colours at the front.
 SERIES = [PALETTE[k] for k in (2, 3, 4, 9, 5, 7, 0, 1)]
+_MOST_BARS = 15
 DASHES = ["-", "--", "-.", ":"]
 NOMINAL: dict[str, Any] = {
     "marker": "D",
@@ -88,3 +91,28 @@ def finish(ax: Axes, result: xr.Dataset, more: list[Any] | None = None, **legend
             handles=handles, **(place | {"frameon": False, "ncols": 3, "fontsize": 9} | legend)
         )
     return ax
+
+
+def divide(ax: Axes, target: float, vertical: bool = False) -> None:
+    """Mark the target on an axis of λ, and tint and name the two sides."""
+    (ax.axvline if vertical else ax.axhline)(target, color=INK, linewidth=1)
+    low, high = ax.get_xlim() if vertical else ax.get_ylim()
+    low, high = min(low, target - 0.05 * (high - low)), max(high, target + 0.05 * (high - low))
+    for end, colour, name in zip((high, low), (GROWTH, DECLINE), side_names(target), strict=True):
+        span = ax.axvspan if vertical else ax.axhspan
+        span(target, end, color=colour, alpha=0.12, linewidth=0, label=name, zorder=0)
+    (ax.set_xlim if vertical else ax.set_ylim)(low, high)
+
+
+def bars(ax: Any, result: xr.Dataset, values: Floats, label: str) -> tuple[Any, Integers]:
+    """A bar for each of the parameters with the largest values, and which those are."""
+    rows = np.argsort(-np.abs(values), kind="stable")[:_MOST_BARS]
+    ax = axes(ax, 2.3 + 0.4 * len(rows))
+    pairs = zip(result["parameter"].values[rows], result["label"].values[rows], strict=True)
+    names = [plain(f"{words}, {name}" if words else name, 30) for name, words in pairs]
+    label += f" (the largest {len(rows)} of {len(values)})" if len(rows) < len(values) else ""
+    ax.barh(range(len(rows)), values[rows], color=SERIES[0], label=label)
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.set_yticks(range(len(rows)), names, fontsize=9)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    return ax, rows

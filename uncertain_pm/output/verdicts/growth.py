@@ -1,21 +1,10 @@
-"""Each result in a few plain sentences."""
-
-from collections.abc import Callable
+"""In words: will the population grow?"""
 
 import numpy as np
 import xarray as xr
 
 from uncertain_pm.output.digits import growth, number, percent
 from uncertain_pm.sampling.design import SAMPLER_NAMES
-
-
-def title(result: xr.Dataset) -> str:
-    fixed = result.attrs["fixed"]
-    return result.attrs["model_name"] + (f", with {fixed}" if fixed else "")
-
-
-def verdict(result: xr.Dataset) -> list[str]:
-    return _VERDICTS[result.attrs["analysis"]](result)
 
 
 def outcome(target: float, side: float = 1) -> str:
@@ -38,13 +27,13 @@ def _nominal(result: xr.Dataset, rate: float) -> str:
     return f"At the nominal values λ is {shown}: in the long run the population {change}."
 
 
-def _check(result: xr.Dataset) -> list[str]:
+def check(result: xr.Dataset) -> list[str]:
     doubts = len(result.attrs["warnings"].splitlines())
     state = f"can be analysed, with {doubts} warning(s)" if doubts else "is sound"
     return [f"The model {state}.", _nominal(result, float(result["growth_rate"]))]
 
 
-def _describe(result: xr.Dataset) -> list[str]:
+def describe(result: xr.Dataset) -> list[str]:
     lines = [_nominal(result, float(result["growth_rate"]))]
     elasticity = np.abs(result["elasticity"].values)
     if np.isfinite(elasticity).all() and elasticity.max(initial=0) > 0:
@@ -63,7 +52,7 @@ def _likelihood(p: float, target: float) -> str:
     return f"{name.capitalize() if target == 1 else f'A {name}'} is {word}"
 
 
-def _sampled(result: xr.Dataset) -> list[str]:
+def sampled(result: xr.Dataset) -> list[str]:
     attrs, target = result.attrs, result.attrs["target"]
     nominal = _nominal(result, float(result["growth_nominal"]))
     if not result.sizes["parameter"]:
@@ -106,9 +95,9 @@ def _sampled(result: xr.Dataset) -> list[str]:
     return lines
 
 
-def _compare(result: xr.Dataset) -> list[str]:
+def compare(result: xr.Dataset) -> list[str]:
     if not result.sizes["parameter"]:
-        return _sampled(result)
+        return sampled(result)
     p, error = float(result["p_boundary"]), float(result["p_boundary_error"])
     precision = f"standard error {percent(error, digits=2)}" if error else "no sampling error"
     wrong = int(result["disagreements"])
@@ -116,14 +105,14 @@ def _compare(result: xr.Dataset) -> list[str]:
         f"disagree on {wrong:,} of the draws" if wrong else "put every draw on the same side"
     )
     return [
-        *_sampled(result),
+        *sampled(result),
         f"Boundary: {percent(p, error, 6)} ({precision}), from solving for "
         f"{result.attrs['solve_for']} at λ = {result.attrs['target']:g}. "
         f"The two methods {agreement}.",
     ]
 
 
-def _boundary(result: xr.Dataset) -> list[str]:
+def boundary(result: xr.Dataset) -> list[str]:
     name, target = result.attrs["solve_for"], result.attrs["target"]
     found, points = result["boundary"], result["all_crossings"].values
     if found.isnull().all():
@@ -140,12 +129,3 @@ def _boundary(result: xr.Dataset) -> list[str]:
     if side := float(result["side_below"]):
         lines.append(f"Values of {name} below {number(float(found))} give {outcome(target, side)}.")
     return lines
-
-
-_VERDICTS: dict[str, Callable[[xr.Dataset], list[str]]] = {
-    "check": _check,
-    "describe": _describe,
-    "propagate": _sampled,
-    "compare": _compare,
-    "boundary": _boundary,
-}

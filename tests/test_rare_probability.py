@@ -1,0 +1,96 @@
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, special, stats
+
+import uncertain_pm as upm
+
+Z = stats.norm.isf(1e-9)
+
+
+def of(formula, count, distribution, joiner=" + ", term="{}", **more):
+    names = [f"x{k}" for k in range(count)]
+    rows = [[formula.format(joiner.join(map(term.format, names)))]]
+    return upm.matrix_model(rows, parameters=dict.fromkeys(names, distribution), **more)
+
+
+def irwin_hall(x, n):
+    terms = ((-1) ** k * math.comb(n, k) * (Fraction(x) - k) ** n for k in range(int(x) + 1))
+    return float(sum(terms) / math.factorial(n))
+
+
+def paraboloid(bend, count):
+    return integrate.quad(
+        lambda s: stats.chi2(count).pdf(s) * special.ndtr(-5 - bend * s),
+        0,
+        400,
+        epsabs=0,
+        points=[count],
+    )[0]
+
+
+CASES = {
+    "one normal": lambda: (of(f"exp({Z} + {{}})", 1, stats.norm()), 1, 1e-9),
+    "50 normals": lambda: (of(f"exp({Z} + ({{}}) / sqrt(50))", 50, stats.norm()), 1, 1e-9),
+    "correlated": lambda: (
+        of(
+            f"exp(({{}}) / sqrt(3.2) - {Z})",
+            2,
+            stats.norm(),
+            correlations=[{"between": ["x0", "x1"], "rho": 0.6}],
+        ),
+        1,
+        1e-9,
+    ),
+    "corner of 3 uniforms": lambda: (of("{}", 3, stats.uniform()), 0.002, 0.002**3 / 6),
+    "12 uniforms": lambda: (of("{}", 12, stats.uniform()), 1, irwin_hall(1, 12)),
+    "40 uniforms": lambda: (of("{}", 40, stats.uniform()), 9.5, irwin_hall(9.5, 40)),
+    "20 gammas, low": lambda: (of("{}", 20, stats.gamma(2)), stats.gamma(40).ppf(1e-9), 1e-9),
+    "20 gammas, high": lambda: (of("{}", 20, stats.gamma(2)), stats.gamma(40).isf(1e-9), 1e-9),
+    "product of 30 betas": lambda: (
+        of("{}", 30, stats.powerlaw(20), " * "),
+        np.exp(-stats.gamma(30, scale=1 / 20).isf(1e-9)),
+        1e-9,
+    ),
+    "both tails": lambda: (of("({})^2 + 0.1", 2, stats.norm()), 2 * Z**2 + 0.1, 2e-9),
+    "any of 8": lambda: (of("exp(max({}))", 8, stats.norm(), ", "), np.exp(Z), 8e-9),
+    "all of 3": lambda: (
+        of("exp(min({}))", 3, stats.norm(), ", "),
+        np.exp(stats.norm.isf(1e-3)),
+        1e-9,
+    ),
+    "paraboloid": lambda: (
+        of("exp(x0 - 0.1 * ({} - x0^2))", 21, stats.norm(), term="{}^2"),
+        np.exp(5),
+        paraboloid(0.1, 20),
+    ),
+    "not rare": lambda: (of("{}", 3, stats.uniform()), 1, 1 / 6),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_closed_forms_within_five_percent(case):
+    model, target, exact = CASES[case]()
+    result = upm.rare_probability(model, n=10_000, seed=1, target=target)
+    assert_allclose(result.probability, exact, rtol=0.05)
+    assert abs(result.probability - exact) <= 4 * result.error + 1e-6 * exact
+    assert_allclose(model.growth_rate(**result.design_point.to_series()), target, rtol=1e-6)
+
+
+def test_the_design_point_shares_the_blame():
+    model = upm.matrix_model(
+        [["exp(a + 2 * b - 10)"]], parameters=dict.fromkeys("ab", stats.norm())
+    )
+    result = upm.rare_probability(model, seed=0)
+    assert result.side == 1
+    assert_allclose(result.design_point, [2, 4], rtol=1e-6)
+    assert_allclose(result.share, [0.2, 0.8], rtol=1e-6)
+
+
+def test_a_side_that_cannot_be_reached(thistle):
+    result = upm.rare_probability(thistle.fix(x=0.95))
+    assert result.probability == result.error == 0
+    assert "No value" in result.notes

@@ -1,0 +1,94 @@
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import uncertain_pm as upm
+from uncertain_pm.analysis.sensitivity import MAIN_INDEX
+
+
+def linear(**more):
+    parameters = {"a": stats.norm(0, 0.2), "b": stats.norm(0, 0.1), "c": stats.norm(0, 0.1)}
+    return upm.matrix_model([["3 + a - b + 0 * c"]], parameters=parameters, **more)
+
+
+def test_sobol_indices_of_the_ishigami_function():
+    model = upm.function_model(
+        lambda a, b, c: [[20 + np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a)]],
+        parameters=dict.fromkeys("abc", {"interval": [-np.pi, np.pi]}),
+        vectorised=True,
+    )
+    result = upm.sensitivity(model, n=2**15, seed=0)
+    assert_allclose(result.S1, [0.3139, 0.4424, 0], atol=2e-3)
+    assert_allclose(result.ST, [0.5576, 0.4424, 0.2437], atol=2e-3)
+
+
+@pytest.mark.parametrize("output", ["growth_rate", "side"])
+@pytest.mark.parametrize("method", MAIN_INDEX)
+def test_every_method_ranks_repeats_and_leaves_global_state(method, output):
+    state = np.random.get_state()[1].copy(), warnings.formatwarning  # noqa: NPY002
+    options = {"method": method, "output": output, "n": 256, "seed": 0, "target": 3}
+    with warnings.catch_warnings(action="ignore", category=upm.ModelWarning):
+        result = upm.sensitivity(linear(), **options)
+        assert result.identical(upm.sensitivity(linear(), **options))
+    a, b, c = np.abs(result[MAIN_INDEX[method]])
+    assert a > b > c
+    assert set(result) == set(upm.sensitivity(linear(), n=64))
+    assert (np.random.get_state()[1] == state[0]).all()  # noqa: NPY002
+    assert warnings.formatwarning is state[1]
+
+
+@pytest.mark.parametrize("method", ["sobol", "morris", "pawn", "delta", "prcc"])
+def test_indices_of_a_side_that_never_changes_are_undefined(method):
+    result = upm.sensitivity(linear(), method=method, output="side", n=64)
+    assert result[MAIN_INDEX[method]].isnull().all()
+    assert "undefined" in result.notes
+
+
+def test_dependent_parameters_are_grouped_or_conditioned():
+    model = linear(correlations=[{"between": ["a", "c"], "rho": 0.8}])
+    result = upm.sensitivity(model, seed=1)
+    assert result.parameter.values.tolist() == ["a + c", "b"]
+    assert_allclose(result.ST, [0.8, 0.2], atol=5e-3)
+    assert upm.sensitivity(model, method="morris", seed=1).mu_star.idxmax() == "a + c"
+    assert_allclose(
+        upm.sensitivity(model, method="voi", seed=1).S1, [0.8, 0.2, 0.8 * 0.64], atol=0.02
+    )
+
+
+def test_delta_and_prcc_of_a_linear_model():
+    def shift(a):
+        gap = lambda y: abs(stats.norm.pdf(y, a, 0.1) - stats.norm.pdf(y, 0, 0.05**0.5))  # noqa: E731
+        return np.trapezoid(gap(np.linspace(-2, 2, 2001)), dx=0.002) / 2 * stats.norm.pdf(a, 0, 0.2)
+
+    result = upm.sensitivity(linear(), method="delta", seed=1)
+    assert_allclose(result.delta[0], sum(map(shift, np.linspace(-1, 1, 201))) / 100, atol=0.03)
+    result, draws = (
+        upm.sensitivity(linear(), method="prcc", seed=1),
+        upm.propagate(linear(), seed=1),
+    )
+    ranks = stats.rankdata(np.column_stack([draws.sample, draws.growth_rate]), axis=0)
+    rest = np.column_stack([np.ones(4096), ranks[:, [0, 2]]])
+    residuals = ranks[:, [1, 3]] - rest @ np.linalg.lstsq(rest, ranks[:, [1, 3]])[0]
+    assert_allclose(result.prcc[1], np.corrcoef(residuals.T)[0, 1], atol=0.015)
+    assert result.prcc_low[2] < 0 < result.prcc_high[2]
+
+
+def test_prcc_warns_of_effects_that_turn():
+    with pytest.warns(upm.ModelWarning, match="go one way"):
+        upm.sensitivity(
+            upm.matrix_model([["1 + a^2"]], parameters={"a": stats.norm()}), method="prcc"
+        )
+
+
+def test_the_value_of_information_in_closed_form():
+    result = upm.sensitivity(linear(), method="voi", seed=1, target=2.9)
+    now = stats.norm.cdf(-0.1 / 0.05**0.5)
+
+    def after(known, rest):
+        return stats.norm(0.1, known).expect(lambda x: stats.norm.cdf(-abs(x) / rest))
+
+    assert_allclose(result.wrong_call, now, atol=0.005)
+    assert_allclose(result.voi, [now - after(0.2, 0.1), now - after(0.1, 0.2), 0], atol=0.003)

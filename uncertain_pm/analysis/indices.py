@@ -1,0 +1,136 @@
+"""Sensitivity indices from a model's outputs. All calls into SALib are here, with their guards.
+
+SALib gets only finite outputs, a fresh problem for each call, and generators or seeds above 0. It
+is never asked to draw from a distribution, and never reaches numpy's global generator.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from uncertain_pm.arrays import Floats
+
+Indices = dict[str, Floats]
+
+MORRIS_LEVELS = 8
+_Z95 = float(special.ndtri(0.975))
+_RESAMPLES = 30
+_MOST_RESAMPLED = 16_384  # base points; SALib's Sobol bootstrap takes 6.5 kB for each
+
+
+def _problem(count: int) -> dict[str, Any]:
+    return {"num_vars": count, "names": [f"x{k}" for k in range(count)], "bounds": [[0, 1]] * count}
+
+
+def sobol(outputs: Floats, rng: np.random.Generator) -> Indices:
+    """`outputs` is (base points, groups + 2): A, then A with each group from B, then B."""
+    from SALib.analyze import sobol as salib
+
+    def analysed(rows: Floats, resamples: int) -> Any:
+        with warnings.catch_warnings(action="ignore"):
+            seed = int(rng.integers(1, 2**31))
+            problem = _problem(outputs.shape[1] - 2)
+            return salib.analyze(problem, rows.ravel(), False, resamples, seed=seed)
+
+    some = outputs[:_MOST_RESAMPLED]
+    found, spread = analysed(outputs, 2), analysed(some, 100)
+    shrink = np.sqrt(len(some) / len(outputs)) if np.ptp(some[:, [0, -1]]) else np.nan
+    return {key: found[key] for key in ("S1", "ST")} | {
+        key: spread[key] * shrink for key in ("S1_conf", "ST_conf")
+    }
+
+
+def morris_levels(axes: int, groups: list[int], count: int, rng: np.random.Generator) -> Floats:
+    """`count` trajectories on the grid from 0 to 1, as (points, axes)."""
+    from SALib.sample import morris as salib
+
+    return salib.sample(_grouped(axes, groups), count, MORRIS_LEVELS, seed=rng)
+
+
+def _grouped(axes: int, groups: list[int]) -> dict[str, Any]:
+    problem = _problem(axes)
+    return (
+        problem | {"groups": [f"g{k}" for k in groups]} if 1 < len(set(groups)) < axes else problem
+    )
+
+
+def morris(levels: Floats, outputs: Floats, groups: list[int], rng: np.random.Generator) -> Indices:
+    from SALib.analyze import morris as salib
+
+    problem = _grouped(levels.shape[1], groups)
+    found = salib.analyze(problem, levels, outputs, num_levels=MORRIS_LEVELS, seed=rng)
+    keys = ("mu_star", "mu_star_conf", "mu", "sigma")
+    return {key: np.ma.filled(np.ma.asarray(found[key], float), np.nan) for key in keys}
+
+
+def _half_width(
+    statistic: Callable[[Any], Floats], count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The bootstrap mean of a statistic of some rows, and half of its 95% interval."""
+    values = np.array([statistic(rng.integers(count, size=count)) for _ in range(_RESAMPLES)])
+    return values.mean(axis=0), _Z95 * values.std(axis=0, ddof=1)
+
+
+def pawn(inputs: Floats, outputs: Floats, rng: np.random.Generator) -> Indices:
+    """`inputs` is (draws, parameters). Ten slices, since SALib's edges fail for some numbers."""
+    from SALib.analyze import pawn as salib
+
+    def analysed(rows: Any) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # about p-values, which are not used
+            return salib.analyze(_problem(inputs.shape[1]), inputs[rows], outputs[rows], S=10)
+
+    found = analysed(slice(None))
+    spread = _half_width(lambda rows: analysed(rows)["median"], len(outputs), rng)[1]
+    keys = ("median", "minimum", "mean", "maximum", "CV")
+    return {"median": found["median"], "median_conf": spread} | {key: found[key] for key in keys}
+
+
+def delta(inputs: Floats, outputs: Floats, rng: np.random.Generator) -> Indices:
+    """Borgonovo's δ, with the bootstrap correction of its bias.
+
+    SALib's `analyze` reseeds the global generator, changes how warnings print, and starts from a
+    resample, so its estimator is called directly. δ is the same for any rising function of the
+    output, and normal scores suit the estimator's fixed grid. It skips classes in which the output
+    is constant, so for the side δ is worked out as the mean of |P(class) - P|.
+    """
+    from SALib.analyze.delta import calc_delta
+
+    count = len(outputs)
+    classes = int(np.clip(count ** (1 / 3), 4, 48))
+    two_valued = len(np.unique(outputs)) == 2
+    scores = special.ndtri((np.lexsort((rng.random(count), outputs)).argsort() + 0.5) / count)
+    grid, edges = np.linspace(-4.5, 4.5, 100), np.linspace(0, count, classes + 1)
+
+    def one(x: Floats, rows: Any) -> float:
+        if not two_valued:
+            return float(calc_delta(scores[rows], grid, x[rows], edges))
+        high = (outputs[rows] == outputs.max())[np.argsort(x[rows], kind="stable")]
+        return float(
+            np.mean([abs(part.mean() - high.mean()) for part in np.array_split(high, classes)])
+        )
+
+    def estimate(rows: Any) -> Floats:
+        return np.array([one(x, rows) for x in inputs.T])
+
+    mean, spread = _half_width(estimate, count, rng)
+    return {"delta": 2 * estimate(slice(None)) - mean, "delta_conf": spread}
+
+
+def prcc(inputs: Floats, outputs: Floats) -> tuple[Indices, float]:
+    """Partial rank correlations with Fisher's 95% intervals, and the R² of the rank regression."""
+    count, size = inputs.shape
+    correlation = np.corrcoef(
+        stats.rankdata(np.column_stack([inputs, outputs]), axis=0), rowvar=False
+    )
+    inverse = np.linalg.inv(correlation[:-1, :-1])
+    slopes = inverse @ correlation[:-1, -1]
+    explained = min(float(slopes @ correlation[:-1, -1]), 1.0)
+    with np.errstate(all="ignore"):
+        partial = slopes / np.sqrt(slopes**2 + max(1 - explained, 1e-14) * inverse.diagonal())
+        low, high = np.tanh(
+            np.arctanh(partial) + np.array([[-_Z95], [_Z95]]) / np.sqrt(count - size - 2)
+        )
+    return {"prcc": partial, "prcc_low": low, "prcc_high": high}, explained

@@ -1,0 +1,287 @@
+"""Which uncertainty matters, and so what should be measured next?"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from uncertain_pm import fields, limits, tasks
+from uncertain_pm.analysis import indices
+from uncertain_pm.analysis.indices import Indices
+from uncertain_pm.analysis.information import value_of_information
+from uncertain_pm.analysis.region import Region
+from uncertain_pm.analysis.result import (
+    assumptions,
+    blank,
+    require_model,
+    result,
+    scalar,
+    texts,
+    variable,
+)
+from uncertain_pm.arrays import Floats, Values, slices
+from uncertain_pm.errors import ModelError, listed
+from uncertain_pm.models.model import Model
+from uncertain_pm.sampling.design import Design, read_seed
+
+#: The index by which each method ranks the parameters.
+MAIN_INDEX = {
+    "sobol": "ST",
+    "morris": "mu_star",
+    "pawn": "median",
+    "delta": "delta",
+    "prcc": "prcc",
+    "voi": "voi",
+}
+_HALF = "± (95%)"
+_LABELS = {
+    "voi": "Cut in the chance of a wrong call",
+    "voi_conf": _HALF,
+    "S1": "First-order index",
+    "S1_conf": _HALF,
+    "ST": "Total index",
+    "ST_conf": _HALF,
+    "mu_star": "Mean absolute effect μ*",
+    "mu_star_conf": _HALF,
+    "mu": "Mean effect μ",
+    "sigma": "Spread of the effects σ",
+    "median": "PAWN index, median",
+    "median_conf": _HALF,
+    "minimum": "Minimum",
+    "mean": "Mean",
+    "maximum": "Maximum",
+    "CV": "Coefficient of variation",
+    "delta": "δ index",
+    "delta_conf": _HALF,
+    "prcc": "Partial rank correlation",
+    "prcc_low": "95% from",
+    "prcc_high": "to",
+}
+
+
+def sensitivity(
+    model: Model,
+    *,
+    method: str = "sobol",
+    n: int | None = None,
+    seed: int | None = None,
+    output: str = "growth_rate",
+    target: float = 1.0,
+    workers: int | None = None,
+) -> xr.Dataset:
+    """Global sensitivity indices of λ, or with `output="side"` of its side of `target`.
+
+    `method` and its variables, each `_conf` being half of a 95% interval:
+
+    - "sobol": `S1` and `ST`, the shares of the variance, alone and with interactions
+    - "morris": `mu_star`, `mu` and `sigma`, a cheap screening
+    - "pawn": `median`, `minimum`, `mean`, `maximum` and `CV` of the shift in the distribution
+    - "delta": `delta`, Borgonovo's measure of the same
+    - "prcc": `prcc`, the partial rank correlation, from `prcc_low` to `prcc_high`
+    - "voi": `voi`, how far knowing the parameter would cut `wrong_call`, the chance of calling the
+      side wrongly; and `S1`
+
+    The other methods' variables are NaN. Sobol and Morris need independence, so they treat
+    dependent parameters as one, named "a + b". `n` is the number of base draws, 4,096 by default;
+    for Morris it is the number of trajectories, 256 by default.
+
+    >>> from uncertain_pm import example
+    >>> found = sensitivity(example("falcon"), seed=1)
+    >>> found.ST.idxmax().item()
+    'S2'
+    """
+    require_model(model)
+    method = fields.choice(method, "method", MAIN_INDEX)
+    output = fields.choice(output, "output", ("growth_rate", "side"))
+    if not (size := len(model.uncertain)):
+        raise ModelError("no parameter is uncertain. describe gives the local sensitivities.")
+    most = limits.NUMBERS_KEPT // (4 * (size + 2) * (size if method == "morris" else 1))
+    least = {"morris": 4, "prcc": 2 * size + 16}.get(method, 64)
+    n = fields.whole(
+        {"morris": 256}.get(method, max(4096, least)) if n is None else n, "n", least, most
+    )
+    study = _Study(model, n, read_seed(seed), output, fields.positive(target, "target"), workers)
+    study.doubts += model._sampling_doubts
+    grouped = method in ("sobol", "morris")
+    groups = model._space.independent_groups if grouped else [[name] for name in model.uncertain]
+    found = {"sobol": study.sobol, "morris": study.morris, "voi": study.information}.get(
+        method, lambda: study.given_data(method)
+    )()
+    if len(model._space.independent_groups) < size:
+        study.notes.append(
+            "Dependent parameters are treated as one, because this method assumes independence."
+            if grouped
+            else "With dependent parameters, a PRCC shows only what one adds to the others."
+            if method == "prcc"
+            else "With dependent parameters, an index includes what one reveals about the others."
+        )
+    variables = {
+        key: variable("parameter", found[key], label)
+        if key in found
+        else blank(("parameter",), (len(groups),), label)
+        for key, label in _LABELS.items()
+    }
+    if not found:  # undefined, rather than not asked for
+        variables[MAIN_INDEX[method]].attrs.pop("optional")
+    for key, label in (
+        ("wrong_call", "Chance of calling the side wrongly now"),
+        ("noise", "Index of a parameter with no effect"),
+    ):
+        variables[key] = (
+            scalar(study.scalars[key], label) if key in study.scalars else blank((), (), label)
+        )
+    labels = (
+        "; ".join(filter(None, (model._space[name].label for name in group))) for group in groups
+    )
+    coordinates = {
+        "parameter": variable("parameter", texts(map(" + ".join, groups)), "Parameter"),
+        "label": variable("parameter", texts(labels), "Description"),
+    }
+    options = {
+        "method": method,
+        "n": n,
+        "seed": study.seed,
+        "output": output,
+        "target": study.target,
+    }
+    notes, said = (
+        assumptions(model) + study.notes,
+        {"method": method, "output": output, "index": MAIN_INDEX[method]},
+    )
+    return result(
+        "sensitivity",
+        model,
+        options,
+        variables,
+        coordinates,
+        doubts=study.doubts,
+        notes=notes,
+        **said,
+    )
+
+
+@dataclass
+class _Study:
+    model: Model
+    n: int
+    seed: int
+    output: str
+    target: float
+    workers: int | None
+    doubts: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    scalars: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.seed, 1])
+
+    def outputs(self, values: Values) -> Floats:
+        """Finite outputs, since one NaN would make SALib's indices 0."""
+        dynamics = self.model._dynamics
+        if self.output == "side":
+            sides = self.model._defined(values, dynamics.side(values, self.target), drawn=True)
+            return np.maximum(sides, 0.0)
+        return self.model._defined(values, dynamics.growth_rate(values), drawn=True)
+
+    def varies(self, outputs: Floats) -> bool:
+        if np.ptp(outputs) <= 1e-12 * np.abs(outputs).max():
+            what = "lies on the same side" if self.output == "side" else "has the same λ"
+            self.notes.append(f"Every draw {what}, so the indices are undefined.")
+            return False
+        if self.output == "side" and (few := int(min(outputs.sum(), (1 - outputs).sum()))) < 30:
+            self.doubts.append(
+                f"Only {few} draws lie on the rarer side, so the indices are unreliable. Raise n."
+            )
+        return True
+
+    def sobol(self) -> Indices:
+        space, size = self.model._space, len(self.model.uncertain)
+        design = Design("sobol", self.n, 2 * size, self.seed, least_replicates=1)
+
+        def rows(chunk: int) -> Floats:
+            a, b = map(space.draw, np.split(design.points(chunk), 2))
+            mixed = [a | {name: b[name] for name in group} for group in space.independent_groups]
+            return np.column_stack([self.outputs(values) for values in (a, *mixed, b)])
+
+        outputs = np.vstack(list(tasks.run(rows, design.chunks, self.workers, "Sampling")))
+        return indices.sobol(outputs, self.rng) if self.varies(outputs[:, [0, -1]]) else {}
+
+    def morris(self) -> Indices:
+        space, rng = self.model._space, self.rng
+        number = {name: k for k, group in enumerate(space.independent_groups) for name in group}
+        groups = [number[name] for name in space.uncertain]
+        if len(groups) > 1 and max(groups) == 0:
+            raise ModelError(
+                "Morris has nothing to compare: all the parameters depend on each other. Use "
+                "voi, delta or pawn."
+            )
+        levels = indices.morris_levels(len(groups), groups, self.n, rng)
+        # The grid's ends would be infinite quantiles, so each level is the middle of a slice.
+        unit = (levels.T * (indices.MORRIS_LEVELS - 1) + 0.5) / indices.MORRIS_LEVELS
+        outputs = np.concatenate(
+            [self.outputs(space.draw(unit[:, part])) for part in slices(len(levels), 8192)]
+        )
+        self.notes.append("An effect is the change over 7/8 of a parameter's range of probability.")
+        if max(groups) + 1 < len(groups):
+            self.notes.append("mu and sigma are undefined for a group, which has no one direction.")
+        return indices.morris(levels, outputs, groups, rng) if self.varies(outputs) else {}
+
+    def given_data(self, method: str) -> Indices:
+        """The methods that need only a sample, and so allow dependence."""
+        space = self.model._space
+        design = Design("lhs", self.n, len(space.uncertain) + 1, self.seed, least_replicates=1)
+        unit = np.hstack([design.points(chunk) for chunk in design.chunks])
+        values = space.draw(unit[:-1])
+        outputs, inputs = (
+            self.outputs(values),
+            np.column_stack([values[name] for name in space.uncertain]),
+        )
+        if not self.varies(outputs):
+            return {}
+        if method == "prcc":
+            return self._prcc(inputs, outputs)
+        # The spare axis is a parameter that does nothing, which shows the noise in an index.
+        found = {"pawn": indices.pawn, "delta": indices.delta}[method](
+            np.column_stack([inputs, unit[-1]]), outputs, self.rng
+        )
+        self.scalars["noise"] = found[MAIN_INDEX[method]][-1]
+        return {key: column[:-1] for key, column in found.items()}
+
+    def _prcc(self, inputs: Floats, outputs: Floats) -> Indices:
+        space, names = self.model._space, self.model.uncertain
+        if any(space.copula.conditional(name)[1] < 1e-3 for name in space.copula.names):
+            raise ModelError("a PRCC is undefined for perfectly correlated parameters. Use voi.")
+        remainders = Region.of_uncertainty(self.model).remainders
+        if remainders:
+            self.notes.append(
+                f"The other shares determine {listed(remainders)}, so it has no PRCC."
+            )
+        free = np.array([name not in remainders for name in names])
+        found, explained = indices.prcc(inputs[:, free], outputs)
+        if explained < 0.7:
+            self.doubts.append(
+                f"The ranks explain only {explained:.0%} of the output. PRCC sees only effects "
+                "that "
+                "go one way, and may miss a parameter that matters. Compare with sobol."
+            )
+        full = {key: np.full(len(names), np.nan) for key in found}
+        for key, column in found.items():
+            full[key][free] = column
+        return full
+
+    def information(self) -> Indices:
+        of_side = self.output == "side"
+        found = value_of_information(
+            self.model, self.n, self.seed, self.target, of_side, self.workers
+        )
+        self.scalars["wrong_call"] = found.wrong_call
+        if self.n % 16:
+            self.notes.append(f"n was rounded down to {self.n // 16 * 16:,}, a multiple of 16.")
+        if found.wrong_call == 0:
+            self.notes.append(
+                "Every draw lies on the same side, so no measurement changes the call."
+            )
+        if found.undefined:
+            self.notes.append("Extreme values at which the model is undefined count as no news.")
+        return found.indices

@@ -1,0 +1,91 @@
+"""How far must each parameter move, on its own, to take λ to the target?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from uncertain_pm import fields
+from uncertain_pm.analysis.boundary import trace
+from uncertain_pm.analysis.nearest import differences
+from uncertain_pm.analysis.result import (
+    parameter_coordinates,
+    read_names,
+    require_model,
+    result,
+    scalar,
+    variable,
+)
+from uncertain_pm.arrays import Floats
+from uncertain_pm.errors import listed
+from uncertain_pm.models.model import Model
+
+_STEPS = 81
+
+
+def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 1.0) -> xr.Dataset:
+    """Each parameter's tipping value, and the curve of λ against it, with the others nominal.
+
+    `tipping_value` is the crossing nearest the nominal value, within the limits; NaN if there is
+    none. `response` is λ at each `value`, and `tangent` is what the sensitivity would predict.
+    `over` names the parameters; by default, all that the model uses.
+
+    >>> from uncertain_pm import example
+    >>> round(tipping(example("falcon"), over=["S2"]).tipping_value.item(), 6)
+    0.767743
+    """
+    require_model(model)
+    target = fields.positive(target, "target")
+    names = read_names(model, over, [n for n in model.parameters if n in model._dynamics.names])
+    growth_rate, tips = model.growth_rate(), tipping_values(model, names, target)
+    nominal = np.array([model._space.nominal[name] for name in names])
+    curves = [_response(model, name, tip) for name, tip in zip(names, tips, strict=True)]
+    values, responses, tangents = np.array(curves).reshape(-1, 3, _STEPS).transpose(1, 0, 2)
+    with np.errstate(all="ignore"):
+        relative = np.where(nominal != 0, (tips - nominal) / np.abs(nominal), np.nan)
+    curve = ("parameter", "step")
+    variables = {
+        "tipping_value": variable("parameter", tips, "Tipping value"),
+        "change": variable("parameter", tips - nominal, "Change"),
+        "relative_change": variable("parameter", relative, "Relative change"),
+        "growth_nominal": scalar(growth_rate, "λ at the nominal values"),
+        "response": variable(curve, responses, "Growth rate λ"),
+        "value": variable(curve, values, "Value"),
+        "tangent": variable(curve, tangents, "λ by the sensitivity"),
+    }
+    options = {"over": names, "target": target}
+    coordinates, notes = parameter_coordinates(model, names), tipping_notes(names, tips)
+    return result(
+        "tipping", model, options, variables, coordinates, doubts=model._doubts, notes=notes
+    )
+
+
+def tipping_values(model: Model, names: Sequence[str], target: float) -> Floats:
+    tips = np.full(len(names), np.nan)
+    for k, name in enumerate(names):
+        points = trace(model, name, {}, target, workers=1).points
+        if np.isfinite(points).any():
+            tips[k] = points[np.nanargmin(np.abs(points - model._space.nominal[name]))]
+    return tips
+
+
+def tipping_notes(names: Sequence[str], tips: Floats) -> list[str]:
+    powerless = [name for name, tip in zip(names, tips, strict=True) if np.isnan(tip)]
+    note = f"On its own, no possible value of {listed(powerless)} takes λ across the target."
+    return [note] if powerless else []
+
+
+def _response(model: Model, name: str, tip: float) -> tuple[Floats, Floats, Floats]:
+    """Values from half to one and a half times the nominal one, or more to show the tipping."""
+    parameter, line = model._space[name], model._space.lines(model._space.nominal, name)
+    nominal, (least, most) = parameter.nominal, parameter.search_range
+    reach = abs(nominal) / 2 or parameter.scale
+    shown = [nominal - reach, nominal + reach, nominal + 1.15 * (tip - nominal)]
+    low, high = np.clip([np.nanmin(shown), np.nanmax(shown)], least, most)
+    values = np.linspace(low, high, _STEPS)
+
+    def growth_rate(t: Floats) -> Floats:
+        return model._dynamics.growth_rate(line.at(t.ravel()))
+
+    rate, slope = differences(growth_rate, np.array([nominal]), 1e-7 * (high - low), least, most)
+    return values, growth_rate(values), rate + slope * (values - nominal)

@@ -1,0 +1,163 @@
+"""How does λ answer a structured perturbation A + p d e'? (Hodgson and Townley 2004)"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from uncertain_pm import fields, limits
+from uncertain_pm.analysis.result import require_model, result, scalar, texts, variable
+from uncertain_pm.arrays import Floats
+from uncertain_pm.core.spectrum import Spectrum, reachable
+from uncertain_pm.core.stacks import growth_rate as dominant
+from uncertain_pm.errors import ModelError, at, unknown
+from uncertain_pm.models.model import Model
+
+
+def transfer_function(
+    model: Model,
+    *,
+    d: Any,
+    e: Any,
+    changes: Any = None,
+    growth_rates: Any = None,
+    target: float = 1.0,
+) -> xr.Dataset:
+    """Pairs of `change` p and `growth_rate` λ for the nominal matrix plus p d e'.
+
+    `d` weighs the rows and `e` the columns. Each is a stage's name, `{stage: weight}` or a vector.
+    Give the `changes` or the `growth_rates`, or neither for a range around the nominal matrix.
+    `transfer` is G(λ) = e'(λI - A)⁻¹d, and p = 1 / G(λ). A pair is NaN where an entry would be
+    negative, or where λ would not be the dominant eigenvalue. `change_at_target` gives `target`.
+
+    >>> from uncertain_pm import example
+    >>> found = transfer_function(example("falcon"), d="nestling", e="adult")
+    >>> round(float(found.change_at_target), 6)
+    -0.115273
+    """
+    require_model(model)
+    target = fields.positive(target, "target")
+    with at("d"):
+        rows = stage_vector(model, d)
+    with at("e"):
+        columns = stage_vector(model, e)
+    perturbed = _Perturbed(model.matrix(), rows, columns)
+    if changes is not None and growth_rates is not None:
+        raise ModelError("give changes or growth_rates, not both.")
+    at_target = perturbed.change_for(target)
+    if growth_rates is not None:
+        rates = np.array(
+            [fields.positive(x, "each growth rate") for x in _points(growth_rates, "growth_rates")]
+        )
+        steps, asked = (
+            np.array([perturbed.change_for(x) for x in rates]),
+            {"growth_rates": rates.tolist()},
+        )
+    else:
+        steps = (
+            perturbed.default_changes(at_target) if changes is None else _points(changes, "changes")
+        )
+        rates, asked = (
+            np.array([perturbed.growth_rate(p) for p in steps]),
+            {"changes": steps.tolist()},
+        )
+    right, left = perturbed.spectrum.vectors
+    slope = (left @ rows) * (columns @ right)
+    variables = {
+        "change": variable("point", steps, "Change p"),
+        "growth_rate": variable("point", rates, "Growth rate λ"),
+        "transfer": variable(
+            "point", [perturbed.transfer(x) for x in rates], "Transfer function G(λ)"
+        ),
+        "tangent": variable(
+            "point", perturbed.spectrum.growth_rate + slope * steps, "λ by the sensitivity"
+        ),
+        "change_at_target": scalar(at_target, f"Change p for λ = {target:.10g}"),
+        "growth_nominal": scalar(perturbed.spectrum.growth_rate, "λ at the nominal values"),
+        "d": variable("stage", rows, "Rows, d"),
+        "e": variable("stage", columns, "Columns, e"),
+    }
+    notes = []
+    if np.isnan([at_target, *steps, *rates]).any():
+        notes.append(
+            "NaN marks a growth rate that no nonnegative matrix of this form has as its dominant "
+            "eigenvalue, or a change that makes an entry negative."
+        )
+    options = {"d": rows.tolist(), "e": columns.tolist(), "target": target} | asked
+    coordinates = {"stage": variable("stage", texts(model.stages), "Stage")}
+    return result(
+        "transfer_function",
+        model,
+        options,
+        variables,
+        coordinates,
+        doubts=model._doubts,
+        notes=notes,
+    )
+
+
+def stage_vector(model: Model, given: Any) -> Floats:
+    """A number for each stage, from a stage's name, `{stage: number}` or a list."""
+    stages = model.stages
+    if isinstance(given, str | Mapping) or (
+        hasattr(given, "to_dict") and hasattr(given, "index") and set(given.index) <= set(stages)
+    ):
+        weights = {given: 1} if isinstance(given, str) else dict(given)
+        for stage in weights.keys() - set(stages):
+            raise unknown("stage", stage, stages)
+        given = [weights.get(stage, 0) for stage in stages]
+    vector = np.array([fields.number(x, "each item") for x in fields.items(given, "it")])
+    if len(vector) != len(stages):
+        raise ModelError(f"it has {len(vector)} numbers, but the model has {len(stages)} stages.")
+    if not vector.any():
+        raise ModelError("it is 0 for every stage.")
+    return vector
+
+
+def _points(given: Any, name: str) -> Floats:
+    items = [given] if np.isscalar(given) else given
+    if hasattr(items, "__len__") and not 0 < len(items) <= limits.CURVE_POINTS:
+        raise ModelError(f"{name} must have from 1 to {limits.CURVE_POINTS:,} values.")
+    return np.array([fields.number(x, f"each of the {name}") for x in fields.items(items, name)])
+
+
+class _Perturbed:
+    def __init__(self, matrix: Floats, d: Floats, e: Floats) -> None:
+        self.matrix, self.direction, self.spectrum = matrix, np.outer(d, e), Spectrum(matrix)
+        # Only stages on a path from d to e count. The rest of a reducible matrix could be singular.
+        kept = reachable(matrix.T, np.flatnonzero(d)) & reachable(matrix, np.flatnonzero(e))
+        self._core, self._d, self._e = matrix[np.ix_(kept, kept)], d[kept], e[kept]
+
+    def transfer(self, mu: float) -> float:
+        if np.isnan(mu):
+            return np.nan
+        try:
+            return float(self._e @ np.linalg.solve(mu * np.eye(len(self._d)) - self._core, self._d))
+        except np.linalg.LinAlgError:
+            return np.inf
+
+    def growth_rate(self, change: float) -> float:
+        matrix = self.matrix + change * self.direction
+        return (
+            float(dominant(np.maximum(matrix, 0)))
+            if (matrix >= -1e-13 * self.matrix).all()
+            else np.nan
+        )
+
+    def change_for(self, mu: float) -> float:
+        if not (gain := self.transfer(mu)):
+            return np.nan
+        return 1 / gain if abs(self.growth_rate(1 / gain) - mu) <= 1e-9 * mu else np.nan
+
+    def default_changes(self, at_target: float) -> Floats:
+        """As far either way as it takes to bring an entry to 0, or to pass the target."""
+        with np.errstate(all="ignore"):
+            zero_at = -self.matrix / self.direction
+        low = zero_at[self.direction > 0].max(initial=-np.inf)
+        high = zero_at[self.direction < 0].min(initial=np.inf)
+        reach = (
+            max(np.nan_to_num(1.5 * abs(at_target)), min(-low, high))
+            or 1 / np.abs(self.direction).max()
+        )
+        return np.linspace(max(low, -reach), min(high, reach), 51) + 0.0

@@ -1,0 +1,236 @@
+"""Figures for decisions: how far the boundary is, what is guaranteed, and how much is enough."""
+
+import numpy as np
+import seaborn as sns
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from uncertain_pm.output import digits
+from uncertain_pm.output.figures import style
+from uncertain_pm.output.stored import require_result
+
+
+def tipping(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """λ against the relative change in each parameter, beside its tangent, from `tipping`."""
+    require_result(result, "tipping")
+    ax, target = style.axes(ax, 5.4), result.attrs["target"]
+    strongest = np.argsort(
+        -np.nan_to_num(result["response"].max("step") - result["response"].min("step"))
+    )
+    drawn: list[Line2D] = []
+    for k in sorted(strongest[:8]):
+        one = result.isel(parameter=k)
+        nominal, y = float(one["nominal"]), one["response"].values
+        name = style.plain(one["parameter"].item()) + ("" if nominal else " (points, from 0)")
+        x = 100 * (one["value"].values - nominal) / (abs(nominal) or 1)
+        # Parameters that only multiply each other have the same curve, and share a line.
+        for line in drawn:
+            gaps = np.abs(np.interp(x, *line.get_data(), left=np.nan, right=np.nan) - y)  # type: ignore[call-overload]
+            if np.fmax.reduce(gaps) < 1e-3 * np.ptp(y):
+                line.set_label(f"{line.get_label()}, {name}")
+                break
+        else:
+            colour = style.SERIES[len(drawn)]
+            sns.lineplot(x=x, y=y, color=colour, linewidth=2, label=name, ax=ax)
+            drawn.append(ax.lines[-1])
+            ax.plot(x, one["tangent"], ":", color=colour, linewidth=1.2)
+    ax.plot([], [], ":", color=style.INK, label="Tangent (sensitivity)")
+    ax.plot([0], [float(result["growth_nominal"])], **style.NOMINAL)
+    ax.set_xlim(np.clip(ax.get_xlim(), -105, 205))
+    style.divide(ax, target)
+    ax.set(xlabel="Change from the nominal value (%)", ylabel="Growth rate λ")
+    return style.finish(ax, result)
+
+
+def transfer_function(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """λ against the size of a structured change, beside its tangent, from `transfer_function`."""
+    require_result(result, "transfer_function")
+    ax, result = style.axes(ax), result.sortby("change")
+    ax.plot(
+        result["change"], result["growth_rate"], color=style.SERIES[0], linewidth=2, label="Exact"
+    )
+    ax.plot(
+        result["change"], result["tangent"], ":", color=style.INK, label="Tangent (sensitivity)"
+    )
+    ax.plot([0], [float(result["growth_nominal"])], **style.NOMINAL)
+    style.divide(ax, result.attrs["target"])
+    ax.set(xlabel="Change p in A + p d e'", ylabel="Growth rate λ")
+    return style.finish(ax, result)
+
+
+def distance(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The change in each parameter that leads to the nearest point, from `distance`."""
+    require_result(result, "distance")
+    weight = result["weight"].where(np.isfinite(result["weight"]), 0).values
+    together = np.nan_to_num(result["change"].values) * weight
+    ax, rows = style.bars(ax, result, together, "All together, to the nearest point")
+    alone = (result["tipping_value"] - result["nominal"]).values * weight
+    ax.plot(
+        alone[rows],
+        range(len(rows)),
+        "o",
+        color=style.INK,
+        markerfacecolor="white",
+        label="Alone, to its tipping value",
+    )
+    units = {"sd": " (standard deviations)", "relative": " (relative)", "costs": " times its cost"}
+    length = float(result["distance"])
+    reach = f"Distance {digits.number(length, digits=4)} in the {result.attrs['norm']}-norm"
+    ax.set_xlabel(f"Change from the nominal value{units.get(result.attrs['weights'], '')}")
+    return style.finish(
+        ax, result, title=reach if np.isfinite(length) else "The boundary is out of reach"
+    )
+
+
+def bounds(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The range that `bounds`, `probability_bounds` or `certificate` guarantees."""
+    require_result(result, "bounds", "probability_bounds", "certificate")
+    ax, analysis, target = style.axes(ax, 2.8), result.attrs["analysis"], result.attrs["target"]
+    keys, label = {
+        "bounds": (("growth_low", "growth_high"), "Growth rate λ"),
+        "probability_bounds": (("p_low", "p_high"), f"Probability that λ > {target:g}"),
+        "certificate": (("radius_reached", "radius"), "Spectral radius of A0"),
+    }[analysis]
+    ends = [0 if analysis == "certificate" else float(result[keys[0]]), float(result[keys[1]])]
+    text = f"From {digits.number(ends[0], digits=4)} to {digits.number(ends[1], digits=4)}"
+    if analysis == "bounds" and np.isinf(ends[1]):
+        ends, text = (
+            [float(result["reached_low"]), float(result["reached_high"])],
+            "Reached; no guarantee",
+        )
+    ax.plot(
+        ends,
+        [0, 0],
+        "|-",
+        color=style.INK,
+        linewidth=3,
+        markersize=18,
+        markeredgewidth=3,
+        label=text,
+    )
+    if analysis == "probability_bounds":
+        ax.set_xlim(-0.02, 1.02)
+    else:
+        if analysis == "bounds":
+            ax.plot([float(result["growth_nominal"])], [0], **style.NOMINAL)
+            style.divide(ax, target, vertical=True)
+        else:
+            ax.axvline(target, color=style.INK, linestyle="--", label=f"Must stay below {target:g}")
+    sns.despine(ax=ax, left=True)
+    ax.set(xlabel=label, yticks=[])
+    return style.finish(ax, result, ncols=2)
+
+
+def decision(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The chance of the wanted side against the lever, and the level, from `decide`."""
+    require_result(result, "decide")
+    ax, lever, attrs = style.axes(ax), result["lever"], result.attrs
+    p, error, confidence = (
+        result["probability"].values,
+        result["probability_error"].values,
+        attrs["confidence"],
+    )
+    colour = style.GROWTH if attrs["want"] == "growth" else style.DECLINE
+    ax.fill_between(
+        lever,
+        (p - 2 * error).clip(0),
+        (p + 2 * error).clip(max=1),
+        color=colour,
+        alpha=0.25,
+        linewidth=0,
+    )
+    ax.plot(lever, p, color=colour, linewidth=2.2, label=result["probability"].attrs["long_name"])
+    ax.axhline(
+        confidence,
+        color="0.4",
+        linestyle="--",
+        label="Worst case" if confidence == 1 else f"Confidence, {100 * confidence:g}%",
+    )
+    if np.isfinite(level := float(result["level"])):
+        shown = digits.number(level, max(float(result["level_error"]), 1e-4 * abs(level)))
+        ax.axvline(level, color=style.INK, label=f"Enough: {attrs['outcome']} {shown}")
+    ax.plot(
+        [lever.attrs["nominal"]], [np.interp(lever.attrs["nominal"], lever, p)], **style.NOMINAL
+    )
+    ax.set(
+        xlabel=style.axis_label(lever.attrs),
+        ylabel=result["probability"].attrs["long_name"],
+        ylim=(-0.02, 1.03),
+    )
+    title = {"any": "Every level is enough", "none": "No level is enough"}.get(attrs["outcome"])
+    return style.finish(ax, result, ncols=2, title=title)
+
+
+def scenarios(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The chance of growth under each scenario, from `scenarios`."""
+    require_result(result, "scenarios")
+    p, names = result["p_growth"].values, result["scenario"].values
+    ax = style.axes(ax, 1.8 + 0.45 * len(p))
+    spread = np.abs([result["p_growth_low"].values - p, result["p_growth_high"].values - p])
+    ax.barh(
+        range(len(p)),
+        p,
+        xerr=spread,
+        color=style.GROWTH,
+        ecolor=style.INK,
+        capsize=3,
+        label="With the 95% interval of the sampling",
+    )
+    ax.set_yticks(range(len(p)), [style.plain(name, 28) for name in names])
+    ax.set(
+        xlabel=f"Probability that λ > {result.attrs['target']:g}",
+        xlim=(0, 1),
+        ylim=(len(p) - 0.5, -0.5),
+    )
+    return style.finish(ax, result)
+
+
+def sensitivity(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The parameters in order of a method's main index, from `sensitivity`."""
+    require_result(result, "sensitivity")
+    key = result.attrs["index"]
+    values = np.nan_to_num(result[key].values)
+    if key == "voi" and not values.any():  # no measurement would change the call
+        key, values = "S1", np.nan_to_num(result["S1"].values)
+    ax, rows = style.bars(ax, result, values, "With its 95% interval")
+    ends = (
+        [result[f"prcc_{end}"].values - values for end in ("low", "high")]
+        if key == "prcc"
+        else [result[f"{key}_conf"].values] * 2
+    )
+    ax.errorbar(
+        values[rows],
+        range(len(rows)),
+        xerr=np.abs(ends)[:, rows],
+        fmt="none",
+        ecolor=style.INK,
+        capsize=3,
+    )
+    if key == "ST":
+        ax.plot(
+            result["S1"].values[rows],
+            range(len(rows)),
+            "o",
+            color=style.INK,
+            markerfacecolor="white",
+            label="First-order index",
+        )
+    if np.isfinite(noise := float(result["noise"])):
+        ax.axvline(noise, color=style.INK, linestyle=":", label="A parameter with no effect")
+    of = "" if key == "voi" else f", of {'the side' if result.attrs['output'] == 'side' else 'λ'}"
+    ax.set_xlabel(result[key].attrs["long_name"] + of)
+    return style.finish(ax, result)
+
+
+def blame(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Each parameter's share in the likeliest way to the other side, from `rare_probability`."""
+    require_result(result, "rare_probability")
+    ax, rows = style.bars(
+        ax, result, np.nan_to_num(result["share"].values), "Labelled with the design point"
+    )
+    marks = [f" {digits.number(x, digits=4)}" for x in result["design_point"].values[rows]]
+    ax.bar_label(ax.containers[0], marks, fontsize=9)
+    ax.set(xlabel="Share of the blame", xlim=(0, 1.15))
+    chance = digits.number(float(result["probability"]), float(result["error"]))
+    return style.finish(ax, result, title=f"{result['probability'].attrs['long_name']}: {chance}")

@@ -1,0 +1,37 @@
+"""Each result in a few plain sentences."""
+
+from collections.abc import Callable
+
+import xarray as xr
+
+from uncertain_pm.output.verdicts import decisions, growth
+
+_VERDICTS: dict[str, Callable[[xr.Dataset], list[str]]] = {
+    "boundary": growth.boundary,
+    "bounds": decisions.bounds,
+    "certificate": lambda result: [result.attrs["reason"]],
+    "check": growth.check,
+    "compare": growth.compare,
+    "decide": decisions.decide,
+    "describe": growth.describe,
+    "distance": decisions.distance,
+    "equation": lambda result: [
+        result.attrs[key] for key in ("equation", "solution") if result.attrs[key]
+    ],
+    "probability_bounds": decisions.probability_bounds,
+    "propagate": growth.sampled,
+    "rare_probability": decisions.rare_probability,
+    "scenarios": decisions.scenarios,
+    "sensitivity": decisions.sensitivity,
+    "tipping": decisions.tipping,
+    "transfer_function": decisions.transfer_function,
+}
+
+
+def title(result: xr.Dataset) -> str:
+    fixed = result.attrs["fixed"]
+    return result.attrs["model_name"] + (f", with {fixed}" if fixed else "")
+
+
+def verdict(result: xr.Dataset) -> list[str]:
+    return _VERDICTS[result.attrs["analysis"]](result)
