@@ -29,11 +29,14 @@ if TYPE_CHECKING:
     from uncertain_pm.analysis.sensitivity import sensitivity as sensitivity
     from uncertain_pm.analysis.tipping import tipping as tipping
     from uncertain_pm.analysis.transfer_function import transfer_function as transfer_function
+    from uncertain_pm.analysis.transient import transient as transient
     from uncertain_pm.core.stacks import growth_rate as growth_rate
     from uncertain_pm.core.stacks import side as side
     from uncertain_pm.models.in_code import function_model as function_model
+    from uncertain_pm.models.in_code import integral_model as integral_model
     from uncertain_pm.models.in_code import leslie_model as leslie_model
     from uncertain_pm.models.in_code import matrix_model as matrix_model
+    from uncertain_pm.models.in_code import renewal_model as renewal_model
     from uncertain_pm.models.model import Model as Model
     from uncertain_pm.output.export import export as export
     from uncertain_pm.output.stored import open_result as open_result
@@ -47,7 +50,13 @@ if TYPE_CHECKING:
 _HOMES = {
     **{f"analysis.{name}": [name] for name in _ANALYSES},
     "core.stacks": ["growth_rate", "side"],
-    "models.in_code": ["function_model", "leslie_model", "matrix_model"],
+    "models.in_code": [
+        "function_model",
+        "integral_model",
+        "leslie_model",
+        "matrix_model",
+        "renewal_model",
+    ],
     "models.model": ["Model"],
     "output.export": ["export"],
     "output.stored": ["open_result", "save"],

@@ -18,4 +18,5 @@ ANALYSES = (
     "sensitivity",
     "tipping",
     "transfer_function",
+    "transient",
 )

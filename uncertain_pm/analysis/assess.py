@@ -48,7 +48,7 @@ def assess(model: Model, **options: Any) -> dict[str, xr.Dataset]:
 def _ranking(model: Model, **options: Any) -> xr.Dataset:
     """By the value of information if that takes a few seconds, and otherwise by PRCC."""
     size = len(model.uncertain)
-    affordable = 1e8 / (size * (model._dynamics.cost + 2 * size))
+    affordable = 1e8 / (size * (model._dynamics.cost(model.uncertain) + 2 * size))
     if affordable < 256 and all(len(group) == 1 for group in model._space.independent_groups):
         return sensitivity(model, method="prcc", **options)
     return sensitivity(

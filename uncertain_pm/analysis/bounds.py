@@ -81,6 +81,8 @@ def range_notes(model: Model) -> list[str]:
         notes.append(
             f"The unbounded tails of {listed(unbounded)} are cut at a probability of 1e-16."
         )
-    if space.copula.names:
-        notes.append("Correlations play no part in a guarantee.")
+    if space.copula.names or space.joint.columns:
+        notes.append(
+            "Correlations play no part in a guarantee: any combination counts as possible."
+        )
     return notes

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from uncertain_pm import fields
+from uncertain_pm import fields, limits
 from uncertain_pm.analysis.extremes import extreme
 from uncertain_pm.analysis.region import Region
 from uncertain_pm.analysis.result import (
@@ -77,7 +77,8 @@ def certificate(
         radius, reached, name = end.bound, end.reached, split.name
         values = whole.values(end.point[:, None])
         point = np.array([np.ravel(values[n])[0] for n in names])
-        d, e = _factors(model.matrix() - split.rest.projection(space.nominal).matrix)
+        if len(model.stages) <= limits.ARRAY_STAGES:
+            d, e = _factors(model.matrix() - split.rest.projection(space.nominal).matrix)
     variables = {
         "holds": scalar(np.int8(radius < target), "The conclusion holds (1 yes, 0 not shown)"),
         "radius": scalar(radius, "Bound on r(A0) over the region"),

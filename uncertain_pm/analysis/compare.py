@@ -73,6 +73,12 @@ def compare(
             "solve for another parameter."
         )
     notes = run.notes(tally) + _notes(integrator.name, tally, grid, variables, sizes)
+    if integrator.name in model._space.joint.columns:
+        notes.append(
+            f"{integrator.name} comes from joint draws, so it has no distribution to integrate. "
+            "The "
+            "boundary only classifies each draw, and its estimate is the sampled fraction."
+        )
     options = run.options | {
         "keep_draws": run.keep_draws,
         "solve_for": integrator.name,

@@ -198,7 +198,13 @@ class _Search:
         nearest = np.maximum(np.minimum(np.abs(cells.first), np.abs(cells.last)), 100 * _NOISE)
         bent = _best(cells.line, cells.bend / nearest - 0.5, _MOST_BENT)
         box = self.lines[cells.line].box(cells.start, cells.end)
-        if len(bent) == 0 or (bounds := self.dynamics.enclose(*box)) is None:
+        # Costly bounds are for a few lines only. On many, the sampled draws are the check.
+        cost = self.dynamics.cost(list(self.lines.direction)) * self.dynamics.enclosure_cost
+        if (
+            len(bent) == 0
+            or cost * len(self.lines) ** 0.5 > 4e6
+            or (bounds := self.dynamics.enclose(*box)) is None
+        ):
             return bent
         # Mere slack in the bounds halves with the cell, while a real spike keeps its height.
         low, high = margin_of(bounds[0], self.target), margin_of(bounds[1], self.target)

@@ -13,9 +13,7 @@ from uncertain_pm.analysis.result import (
     variable,
 )
 from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
-from uncertain_pm.core.spectrum import Spectrum, net_reproductive_rate
 from uncertain_pm.errors import listed
-from uncertain_pm.models.dynamics import Projection
 from uncertain_pm.models.model import Model
 
 
@@ -31,25 +29,26 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
     require_model(model)
     target = fields.positive(target, "target")
     nominal, names = model._space.nominal, model.parameters
-    projection = model._dynamics.projection(nominal)
-    spectrum = Spectrum(projection.matrix)
-    growth_rate, (right, left) = np.float64(spectrum.growth_rate), spectrum.vectors
-    damping_ratio = spectrum.damping_ratio
-    lifetime, generation_time, notes = _life_history(projection, spectrum.growth_rate)
+    found = model._dynamics.demography(nominal, names)
+    growth_rate, right, left = (
+        np.float64(found.growth_rate),
+        found.stable_structure,
+        found.reproductive_value,
+    )
+    sensitivity, damping_ratio = found.sensitivity, found.damping_ratio
+    lifetime, generation_time, notes = _life_history(found.net_reproductive_rate, found.growth_rate)
+    matrix = np.zeros((0, 0)) if found.matrix is None else found.matrix
     with np.errstate(all="ignore"):
-        weights = np.outer(left, right)
-        sensitivity = model._dynamics.weighted_slopes(nominal, weights, names)
+        weights = np.outer(left[: len(matrix)], right[: len(matrix)])
         elasticity = sensitivity * np.array(list(nominal.values())) / growth_rate + 0.0
-        entry_elasticity = weights * projection.matrix / growth_rate
-    if np.isnan(weights).any():
+        entry_elasticity = weights * matrix / growth_rate
+    if np.isnan(left + right).any():
         notes.append(
             "The vectors and sensitivities are undefined: separate parts of the life cycle share "
-            "the same λ, so the outcome depends on the starting population."
-            if len(spectrum.dominant) > 1
-            else "The vectors and sensitivities span more orders of magnitude than floats hold."
+            "the same λ, or the vectors span more orders of magnitude than floats hold."
         )
     elif kinks := [name for name, s in zip(names, sensitivity, strict=True) if not np.isfinite(s)]:
-        notes.append(f"The matrix has no finite derivative in {listed(kinks)} at this point.")
+        notes.append(f"The model has no finite derivative in {listed(kinks)} at this point.")
     if growth_rate == 0:
         notes.append("Elasticities and the damping ratio are undefined, because λ is 0.")
     elif not np.isfinite(damping_ratio):
@@ -67,26 +66,29 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
         "reproductive_value": variable("stage", left, "Reproductive value"),
         "sensitivity": variable("parameter", sensitivity, "Sensitivity"),
         "elasticity": variable("parameter", elasticity, "Elasticity"),
-        "matrix": variable(entry, projection.matrix, "Entry"),
+        "matrix": variable(entry, matrix, "Entry"),
         "entry_sensitivity": variable(entry, weights, "Sensitivity"),
         "entry_elasticity": variable(entry, entry_elasticity, "Elasticity"),
     }
-    axes = {"stage": "Stage", "to_stage": "To stage", "from_stage": "From stage"}
+    variables |= {key: variable(*extra) for key, extra in found.extras.items()}
+    entries = texts(model.stages[: len(matrix)])
     coordinates = parameter_coordinates(model, names) | {
-        dim: variable(dim, texts(model.stages), label) for dim, label in axes.items()
+        "stage": variable("stage", texts(model.stages), "Stage"),
+        "to_stage": variable("to_stage", entries, "To stage"),
+        "from_stage": variable("from_stage", entries, "From stage"),
+        **{key: variable(*extra) for key, extra in found.coordinates.items()},
     }
-    options = {"target": target}
+    doubts, notes = [*model._doubts, *found.doubts], [*notes, *found.notes]
     return result(
-        "describe", model, options, variables, coordinates, doubts=model._doubts, notes=notes
+        "describe", model, {"target": target}, variables, coordinates, doubts=doubts, notes=notes
     )
 
 
-def _life_history(projection: Projection, growth_rate: float) -> tuple[float, float, list[str]]:
+def _life_history(lifetime: float | None, growth_rate: float) -> tuple[float, float, list[str]]:
     """R0 and the generation time, with the reason for any that is undefined."""
-    if projection.survival is None or projection.reproduction is None:
+    if lifetime is None:
         reason = "R0 and the generation time need the matrix as survival and reproduction."
         return np.nan, np.nan, [reason]
-    lifetime = net_reproductive_rate(projection.survival, projection.reproduction)
     if np.isnan(lifetime):
         reason = "R0 and the generation time are undefined: some individuals never die."
     elif lifetime == 0:

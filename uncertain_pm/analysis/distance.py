@@ -195,7 +195,7 @@ class _Search:
         if found is None:
             return best, 0.0
         floor, low, high = radii[safe].max(initial=0), low[:, :1], high[:, :1]
-        budget = region.afford(0.1 / len(best), 20, 40_000)
+        budget = region.afford_boxes(1.2 / len(best), 20, 40_000)
         while True:
             closest = np.clip(region.nominal[:, None], low, high)
             reach = problem.length(self.offsets(closest))

@@ -76,7 +76,7 @@ def extreme(region: Region, sign: int, seconds: float = 2.0, beyond: float = np.
     # The boxes that may still hold a better value.
     bounds, lows, highs = np.empty(0), low[:, :0], high[:, :0]
     slopes, settled = np.empty((2, len(low), 0)), -np.inf
-    budget, rounds = region.afford(seconds / 12, 50, 400_000), 0
+    budget, rounds = region.afford_boxes(seconds, 50, 400_000), 0
     while True:
         if (found := region.ceiling(low, high, sign)) is None:
             if len(low):

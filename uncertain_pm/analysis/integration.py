@@ -78,21 +78,26 @@ def choose_integrator(model: Model, solve_for: str | None, target: float) -> Int
     if len(model.uncertain) < 2:
         return Integrator(model, next(iter(model.uncertain), None), target)
     # The pilot has draws of its own, so the choice neither depends on the seed nor biases the run.
-    pilot = Design("sobol", _PILOT_DRAWS, len(model.uncertain), 0, stream=(1,))
+    size = _PILOT_DRAWS if model._dynamics.cost(model.uncertain) < 20_000 else _PILOT_DRAWS // 8
+    pilot = Design("sobol", size, len(model.uncertain), 0, stream=(1,))
     values = model._space.draw(pilot.points(0))
 
     def variance_removed(integrator: Integrator) -> float:
         q = integrator(values, np.zeros(pilot.n, np.int8))["probability"]
         return float(np.mean(q * (1 - q)))
 
-    strongest = by_influence(model)[:_CANDIDATES]
+    ranked = by_influence(model)
+    # A column of joint draws has no distribution given its row, so nothing to integrate.
+    strongest = [name for name in ranked if name not in model._space.joint.columns][
+        :_CANDIDATES
+    ] or ranked[:1]
     return max((Integrator(model, name, target) for name in strongest), key=variance_removed)
 
 
 def integral(run: Run, tally: Tally) -> tuple[float, float]:
     """The probability that an integrator has measured, and its standard error."""
     p, error = estimates.mean(tally.replicates("probability"))
-    if len(run.model.uncertain) < 2:
+    if len(run.model.uncertain) < 2 and not run.model._space.joint.columns:
         return p, 0.0  # nothing is left to sampling
     if tally.count("crossed") < _FEW:
         # The draws saw too little of the boundary for their spread to measure the error.

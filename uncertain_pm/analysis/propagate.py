@@ -132,6 +132,12 @@ class Run:
     def sample(
         self, workers: int | None, measure: Measure | None = None, title: str = "Sampling"
     ) -> Tally:
+        cost = self.model._dynamics.cost(self.model.uncertain) * (12 if measure else 1)
+        return replace(self, design=replace(self.design, cost=cost))._sample(
+            workers, measure, title
+        )
+
+    def _sample(self, workers: int | None, measure: Measure | None, title: str) -> Tally:
         kept = self.design.n if self.keep_draws else 0
         tally = Tally(draws={"sample": np.empty((self.design.axes, kept))})
         outcomes = tasks.run(lambda k: self._chunk(k, measure), self.design.chunks, workers, title)
@@ -195,7 +201,9 @@ class Run:
             "growth_mean_error": scalar(mean_error, "Standard error of the mean"),
             "growth_quantile": variable("quantile", quantiles, "Growth rate λ"),
             "growth_quantile_error": variable("quantile", quantile_errors, "Standard error"),
-            "sample": variable(("draw", "parameter"), tally.draws["sample"].T, "Drawn value"),
+            "sample": variable(
+                ("draw", "parameter"), tally.draws["sample"].T, "Drawn value", tabled=0
+            ),
             "growth_rate": variable("draw", tally.draws["growth_rate"], "Growth rate λ"),
             "side": variable("draw", tally.draws["side"], "Side (+1 growth, -1 decline)"),
         }

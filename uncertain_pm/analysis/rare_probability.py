@@ -46,6 +46,11 @@ def rare_probability(
     target, doubts = fields.positive(target, "target"), list(model._sampling_doubts)
     if not model.uncertain:
         raise ModelError("no parameter is uncertain, so neither side has a probability.")
+    if rows := model._space.joint.rows:
+        raise ModelError(
+            f"{rows:,} joint draws say nothing of what is rarer than 1 in {rows:,}. Use "
+            "propagate, or give the parameters distributions."
+        )
     scores, size = Scores(model), len(model.uncertain)
     side = -1 if side_of(scores.at(np.zeros((size, 1))), target)[0] > 0 else 1
     points = design_points(scores, side, target)

@@ -36,6 +36,7 @@ class Region:
             if group.weights.keys() <= ranges.keys()
         ]
         self.names = [name for name in ranges if name not in self.remainders]
+        self._cost = self.growth.cost(self.names)
         self.nominal = np.array([space.nominal[name] for name in self.names])
         self.scale = np.array([space[name].scale for name in self.names])
         ends = np.array([ranges[name] for name in self.names], float).reshape(-1, 2).T
@@ -54,7 +55,10 @@ class Region:
 
     def afford(self, seconds: float, least: int, most: int) -> int:
         """About how many evaluations take that long. It never depends on the clock."""
-        return int(np.clip(seconds * 1e9 / self.growth.cost, least, most))
+        return int(np.clip(seconds * 1e9 / self._cost, least, most))
+
+    def afford_boxes(self, seconds: float, least: int, most: int) -> int:
+        return self.afford(seconds / (3 * self.growth.enclosure_cost), least, most)
 
     def values(self, points: Floats) -> dict[str, Any]:
         """All parameters' values. Shares that sum past their total are NaN."""

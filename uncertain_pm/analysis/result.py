@@ -72,6 +72,12 @@ def assumptions(model: Model) -> list[str]:
             f"Only intervals are known for {listed(intervals)}. The probabilities assume that "
             "all values in an interval are equally likely (uniform)."
         )
+    if rows := model._space.joint.rows:
+        notes.append(
+            f"Whole rows are taken from {rows:,} joint draws. However large n is, those limit a "
+            f"probability to a standard error of up to {0.5 / rows**0.5:.2g}, which is not "
+            "included."
+        )
     if cuts := [f"{100 * p.mass_cut:.3g}% of {p.name}" for p in parameters if p.mass_cut > 1e-9]:
         notes.append(f"The limits truncate distributions: they cut off {listed(cuts)}.")
     return notes
@@ -106,7 +112,7 @@ def result(
     **attrs: Any,
 ) -> xr.Dataset:
     """Assemble a result and issue its warnings. `options` must repeat the run exactly."""
-    doubts = list(dict.fromkeys(doubts))
+    doubts = list(dict.fromkeys([*doubts, *model._numerical_doubts(options.get("target", 1.0))]))
     warn(doubts)
     provenance = {
         "analysis": analysis,

@@ -216,6 +216,8 @@ class _Study:
                 "Morris has nothing to compare: all the parameters depend on each other. Use "
                 "voi, delta or pawn."
             )
+        if space.joint.columns:
+            raise ModelError("Morris moves along a grid, which joint draws do not have. Use sobol.")
         levels = indices.morris_levels(len(groups), groups, self.n, rng)
         # The grid's ends would be infinite quantiles, so each level is the middle of a slice.
         unit = (levels.T * (indices.MORRIS_LEVELS - 1) + 0.5) / indices.MORRIS_LEVELS
@@ -252,6 +254,10 @@ class _Study:
         space, names = self.model._space, self.model.uncertain
         if any(space.copula.conditional(name)[1] < 1e-3 for name in space.copula.names):
             raise ModelError("a PRCC is undefined for perfectly correlated parameters. Use voi.")
+        if np.linalg.matrix_rank(np.cov(inputs.argsort(axis=0).argsort(axis=0).T)) < len(
+            names
+        ) - len(space.shares):
+            raise ModelError("a PRCC is undefined when one parameter determines another. Use voi.")
         remainders = Region.of_uncertainty(self.model).remainders
         if remainders:
             self.notes.append(

@@ -1,6 +1,5 @@
 """How does λ answer a structured perturbation A + p d e'? (Hodgson and Townley 2004)"""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,10 @@ from uncertain_pm.analysis.result import require_model, result, scalar, texts, v
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.spectrum import Spectrum, reachable
 from uncertain_pm.core.stacks import growth_rate as dominant
-from uncertain_pm.errors import ModelError, at, unknown
+from uncertain_pm.errors import ModelError, at
+from uncertain_pm.models.dynamics import Projection
 from uncertain_pm.models.model import Model
+from uncertain_pm.models.stepping import stage_vector
 
 
 def transfer_function(
@@ -39,10 +40,10 @@ def transfer_function(
     require_model(model)
     target = fields.positive(target, "target")
     with at("d"):
-        rows = stage_vector(model, d)
+        rows = stage_vector(model.stages, d)
     with at("e"):
-        columns = stage_vector(model, e)
-    perturbed = _Perturbed(model.matrix(), rows, columns)
+        columns = stage_vector(model.stages, e)
+    perturbed = _Perturbed(model._dynamics.projection(model._space.nominal), rows, columns)
     if changes is not None and growth_rates is not None:
         raise ModelError("give changes or growth_rates, not both.")
     at_target = perturbed.change_for(target)
@@ -63,18 +64,17 @@ def transfer_function(
             {"changes": steps.tolist()},
         )
     right, left = perturbed.spectrum.vectors
-    slope = (left @ rows) * (columns @ right)
+    nominal, power = float(model.growth_rate()), perturbed.power
+    slope = (left @ rows) * (columns @ right) * power * nominal ** (1 - 1 / power)
     variables = {
         "change": variable("point", steps, "Change p"),
         "growth_rate": variable("point", rates, "Growth rate λ"),
         "transfer": variable(
             "point", [perturbed.transfer(x) for x in rates], "Transfer function G(λ)"
         ),
-        "tangent": variable(
-            "point", perturbed.spectrum.growth_rate + slope * steps, "λ by the sensitivity"
-        ),
+        "tangent": variable("point", nominal + slope * steps, "λ by the sensitivity"),
         "change_at_target": scalar(at_target, f"Change p for λ = {target:.10g}"),
-        "growth_nominal": scalar(perturbed.spectrum.growth_rate, "λ at the nominal values"),
+        "growth_nominal": scalar(nominal, "λ at the nominal values"),
         "d": variable("stage", rows, "Rows, d"),
         "e": variable("stage", columns, "Columns, e"),
     }
@@ -97,24 +97,6 @@ def transfer_function(
     )
 
 
-def stage_vector(model: Model, given: Any) -> Floats:
-    """A number for each stage, from a stage's name, `{stage: number}` or a list."""
-    stages = model.stages
-    if isinstance(given, str | Mapping) or (
-        hasattr(given, "to_dict") and hasattr(given, "index") and set(given.index) <= set(stages)
-    ):
-        weights = {given: 1} if isinstance(given, str) else dict(given)
-        for stage in weights.keys() - set(stages):
-            raise unknown("stage", stage, stages)
-        given = [weights.get(stage, 0) for stage in stages]
-    vector = np.array([fields.number(x, "each item") for x in fields.items(given, "it")])
-    if len(vector) != len(stages):
-        raise ModelError(f"it has {len(vector)} numbers, but the model has {len(stages)} stages.")
-    if not vector.any():
-        raise ModelError("it is 0 for every stage.")
-    return vector
-
-
 def _points(given: Any, name: str) -> Floats:
     items = [given] if np.isscalar(given) else given
     if hasattr(items, "__len__") and not 0 < len(items) <= limits.CURVE_POINTS:
@@ -123,7 +105,8 @@ def _points(given: Any, name: str) -> Floats:
 
 
 class _Perturbed:
-    def __init__(self, matrix: Floats, d: Floats, e: Floats) -> None:
+    def __init__(self, projection: Projection, d: Floats, e: Floats) -> None:
+        matrix, self.power = projection.matrix, projection.power
         self.matrix, self.direction, self.spectrum = matrix, np.outer(d, e), Spectrum(matrix)
         # Only stages on a path from d to e count. The rest of a reducible matrix could be singular.
         kept = reachable(matrix.T, np.flatnonzero(d)) & reachable(matrix, np.flatnonzero(e))
@@ -133,14 +116,19 @@ class _Perturbed:
         if np.isnan(mu):
             return np.nan
         try:
-            return float(self._e @ np.linalg.solve(mu * np.eye(len(self._d)) - self._core, self._d))
+            return float(
+                self._e
+                @ np.linalg.solve(
+                    mu ** (1 / self.power) * np.eye(len(self._d)) - self._core, self._d
+                )
+            )
         except np.linalg.LinAlgError:
             return np.inf
 
     def growth_rate(self, change: float) -> float:
         matrix = self.matrix + change * self.direction
         return (
-            float(dominant(np.maximum(matrix, 0)))
+            float(dominant(np.maximum(matrix, 0))) ** self.power
             if (matrix >= -1e-13 * self.matrix).all()
             else np.nan
         )

@@ -21,7 +21,8 @@ import numpy as np
 from uncertain_pm.arrays import Floats
 from uncertain_pm.compiled import compiled
 
-_TINY, _HUGE = 1e-150, 1e150  # the product of two numbers in this range is a normal float
+TINY, _HUGE = 1e-150, 1e150  # the product of two numbers in this range is a normal float
+STRICT = -1.0
 _PROOF = 1e-11  # |g / μ - 1| that ends the search; Newton's last step then removes nearly all of it
 _BRACKET = 2e-13
 _MOST_PASSES = 140
@@ -44,9 +45,13 @@ def _load(block: Any, values: Floats, first: int, lanes: int, work: Floats) -> N
 
 @compiled
 def _eliminate(
-    block: Any, lanes: int, mu: Floats, work: Floats, inverse: Floats, state: Floats
+    block: Any, lanes: int, mu: Floats, work: Floats, inverse: Floats, state: Floats, tiny: float
 ) -> None:
-    """Eliminate all stages but the last. state: [no pivot failed, largest gain, out of range]."""
+    """Eliminate all stages but the last. state: [no pivot failed, largest gain, out of range].
+
+    Factors too small to multiply safely become `tiny`. If that is STRICT, they are out of range.
+    """
+    strict = tiny < 0
     _, row, column, lower, upper, slot_of = block
     last = len(slot_of) - 1
     for j in range(lanes):
@@ -63,15 +68,18 @@ def _eliminate(
         for b in range(upper[k], upper[k + 1]):
             for j in range(lanes):
                 size = abs(work[b, j])
-                lost = (size > _HUGE) | ((size < _TINY) & (size > 0))
+                small = (size < TINY) & (size > 0)
+                lost = (size > _HUGE) | (small & strict)
+                work[b, j] = tiny if small else work[b, j]
                 state[2, j] = 1.0 if lost else state[2, j]
         for a in range(lower[k], lower[k + 1]):
             for j in range(lanes):
                 entry = work[a, j]
                 scaled = entry * inverse[k, j]
                 size = abs(scaled)
-                lost = (not size <= _HUGE) | ((size < _TINY) & (entry != 0) & (inverse[k, j] > 0))
-                work[a, j] = scaled
+                small = (size < TINY) & (entry != 0) & (inverse[k, j] > 0)
+                lost = (not size <= _HUGE) | (small & strict)
+                work[a, j] = tiny if small else scaled
                 state[2, j] = 1.0 if lost else state[2, j]
             for b in range(upper[k], upper[k + 1]):
                 into = slot_of[row[a], column[b]]
@@ -134,8 +142,8 @@ def _power_bracket(
                     y[into, j] += work[slot, j] * x[stage, j]
         for j in range(lanes):
             bracket[2, j] = np.inf
-            bracket[3, j] = _TINY  # below this, underflow could hide part of a sum
-            bracket[4, j] = _TINY
+            bracket[3, j] = TINY  # below this, underflow could hide part of a sum
+            bracket[4, j] = TINY
         for k in range(stages):
             for j in range(lanes):
                 ratio = y[k, j] / x[k, j]
@@ -146,7 +154,7 @@ def _power_bracket(
         for j in range(lanes):
             low, high = bracket[0, j], bracket[1, j]
             moving = (low < high * (1 - _BRACKET)) & (bracket[4, j] < _HUGE)
-            bound = bracket[2, j] if bracket[2, j] > _TINY else 0.0
+            bound = bracket[2, j] if bracket[2, j] > TINY else 0.0
             bracket[0, j] = max(low, bound) if moving else low
             bracket[1, j] = min(high, bracket[3, j]) if moving else high
             open_lanes += bracket[0, j] < bracket[1, j] * (1 - _BRACKET)
@@ -159,7 +167,9 @@ def _power_bracket(
 
 
 @compiled
-def growth_rates(block: Any, values: Floats, width: int, power_steps: int, out: Floats) -> None:
+def growth_rates(
+    block: Any, values: Floats, width: int, power_steps: int, tiny: float, out: Floats
+) -> None:
     """λ of each draw, by Newton's method on log(g / μ) against log μ, inside the bracket."""
     slots, stages, padded = len(block[0]), len(block[5]), width + _PADDING * (width > 8)
     work, inverse = np.empty((slots, padded)), np.empty((stages, padded))
@@ -184,7 +194,7 @@ def growth_rates(block: Any, values: Floats, width: int, power_steps: int, out: 
                 break
             if count > 0:
                 _load(block, values, first, lanes, work)
-            _eliminate(block, lanes, mu, work, inverse, state)
+            _eliminate(block, lanes, mu, work, inverse, state, tiny)
             _gain_slope(block, lanes, work, inverse, right, left, slope)
             halve = (count > 8) & (count % 2 == 1)  # so that a slow Newton search still ends
             for j in range(lanes):
@@ -207,7 +217,7 @@ def growth_rates(block: Any, values: Floats, width: int, power_steps: int, out: 
                 answer = min(max(now, low), high) if proved else answer
                 answer = step if inside & (answer >= 0) else answer
                 answer = 0.0 if loop == 0 else answer  # no loop at all: A is nilpotent
-                answer = np.nan if (lost[j] > 0) | (high <= _TINY) else answer
+                answer = np.nan if (lost[j] > 0) | (high <= TINY) else answer
                 found[j] = answer if found[j] < 0 else found[j]
                 # Next to a pole g never settles, so step just past λ to close the bracket.
                 past = now * (1 + _BRACKET / 2) if gain > now else now * (1 - _BRACKET / 2)
@@ -229,7 +239,7 @@ def last_gains(block: Any, values: Floats, width: int, trial: float, out: Floats
     for first in range(0, len(out), width):
         lanes = min(width, len(out) - first)
         _load(block, values, first, lanes, work)
-        _eliminate(block, lanes, mu, work, inverse, state)
+        _eliminate(block, lanes, mu, work, inverse, state, STRICT)
         part = out[first : first + lanes]
         for j in range(lanes):
             gain = work[stages - 1, j] if state[0, j] > 0 else np.inf
@@ -248,7 +258,7 @@ def hub_vectors(
     for first in range(0, len(trials), width):
         lanes = min(width, len(trials) - first)
         _load(block, values, first, lanes, work)
-        _eliminate(block, lanes, trials[first : first + lanes], work, inverse, state)
+        _eliminate(block, lanes, trials[first : first + lanes], work, inverse, state, STRICT)
         _gain_slope(block, lanes, work, inverse, right, left, slope)
         for k in range(stages):
             for j in range(lanes):

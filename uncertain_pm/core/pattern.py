@@ -54,7 +54,7 @@ class Pattern:
             sides = (at_top > top).astype(np.int8) - (at_bottom < bottom)
             lost = np.isnan(at_top) | np.isnan(at_bottom)
             if lost.any():
-                sides[lost] = side_of(_growth_rate_in_logs(block, values[:, lost]), target)
+                sides[lost] = side_of(_block_growth_rate(block, values[:, lost]), target)
             np.maximum(result, sides, out=result)
         return result
 
@@ -108,14 +108,25 @@ def _lanes(block: Block, draws: int) -> int:
 
 
 def _block_growth_rate(block: Block, values: Floats) -> Floats:
+    out = _newton(block, values, kernels.STRICT)
+    if (lost := np.isnan(out)).any():
+        # Rounding the smallest factors down gives a lower bound, and rounding them up an upper
+        # one. The two meet where those are only the far tails of a kernel.
+        low, high = (_newton(block, values[:, lost], tiny) for tiny in (0.0, kernels.TINY))
+        if not (met := np.abs(high - low) <= 2e-11 * low).all():
+            low[~met] = _growth_rate_in_logs(block, values[:, lost][:, ~met])
+        out[lost] = low
+    return out
+
+
+def _newton(block: Block, values: Floats, tiny: float) -> Floats:
     out = np.empty(values.shape[1])
     # Dense blocks mix quickly, and a power step costs a small part of an elimination.
     steps = 4 * operations(block) // int(np.count_nonzero(block.source >= 0))
-    steps = steps if steps >= 8 else 1
-    kernels.growth_rates(block[:6], _contiguous(values), _lanes(block, len(out)), steps, out)
-    lost = np.isnan(out)
-    if lost.any():
-        out[lost] = _growth_rate_in_logs(block, values[:, lost])
+    lanes = _lanes(block, len(out))
+    kernels.growth_rates(
+        block[:6], _contiguous(values), lanes, steps if steps >= 8 else 1, tiny, out
+    )
     return out
 
 

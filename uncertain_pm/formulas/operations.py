@@ -26,6 +26,10 @@ def _scale(a: Any, b: Any) -> Any:
     return np.where(b == 0, 0.0, np.multiply(a, b))
 
 
+def _invlogit(a: Any) -> Any:
+    return 1 / (1 + np.exp(-a))  # numpy's exp is vectorised, and scipy's expit is not
+
+
 def _if_positive(a: Any, b: Any, c: Any) -> Any:
     return np.where(a > 0, b, np.where(a <= 0, c, np.nan))
 
@@ -51,7 +55,7 @@ OPERATIONS = {
     "log10": _rising(np.log10, "1 / (a * log(10))", 0),
     "sqrt": _rising(np.sqrt, "0.5 / r", 0),
     "logit": _rising(special.logit, "1 / (a * (1 - a))", 0, 1),
-    "invlogit": _rising(special.expit, "r * invlogit(-a)"),
+    "invlogit": _rising(_invlogit, "r * invlogit(-a)"),
     "_pnorm": _rising(special.ndtr, "dnorm(a)"),
     "_lgamma": Operation(special.gammaln, intervals.log_gamma, ("_digamma(a)",)),
     "abs": Operation(np.abs, intervals.absolute, "_branch(a, da, -da)"),

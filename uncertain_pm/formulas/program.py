@@ -47,14 +47,45 @@ class Program:
         """The outputs for `count` draws, as (outputs, draws)."""
         return self._stack(self.results(values), count)
 
-    def enclose(self, low: Values, high: Values, count: int) -> tuple[Floats, Floats]:
-        """Bounds on the outputs over each of `count` boxes of inputs."""
+    def given(self, known: Values) -> tuple["Program", dict[str, Any]]:
+        """Work out all that `known` determines. Returns the rest, and the inputs that it needs."""
+        settled: list[bool] = []
+        for step in self.steps:
+            settled.append(
+                all(settled[k] for k in step[1])
+                if isinstance(step, tuple)
+                else not isinstance(step, str) or step in known
+            )
+        rest = _pruned(
+            [f"step {k}" if settled[k] else step for k, step in enumerate(self.steps)], self.outputs
+        )
+        edge = {name: int(name[5:]) for name in rest.names if name.startswith("step ")}
+        return rest, dict(
+            zip(edge, _pruned(self.steps, list(edge.values())).results(known), strict=True)
+        )
+
+    def bounds(self, low: Values, high: Values) -> list[Interval]:
+        """Bounds on each output over boxes of inputs, in whatever shape they broadcast to."""
 
         def rule(name: str) -> Callable[..., Interval]:
-            return lambda *arguments: widened(OPERATIONS[name].enclose(*arguments))
+            def enclosed(*arguments: Interval) -> Interval:
+                if (
+                    all(a is b for a, b in arguments)
+                    and np.isfinite(
+                        value := OPERATIONS[name].value(*(a for a, _ in arguments))
+                    ).all()
+                ):
+                    return value, value  # nothing here is uncertain
+                return widened(OPERATIONS[name].enclose(*arguments))
+
+            return enclosed
 
         box = {name: (low[name], high[name]) for name in self.names}
-        bounds = self._run(lambda number: (number, number), box, rule)
+        return self._run(lambda number: (np.float64(number),) * 2, box, rule)
+
+    def enclose(self, low: Values, high: Values, count: int) -> tuple[Floats, Floats]:
+        """The same for `count` boxes, as two arrays (outputs, boxes)."""
+        bounds = self.bounds(low, high)
         lows, highs = ([bound[end] for bound in bounds] for end in (0, 1))
         return self._stack(lows, count), self._stack(highs, count)
 
@@ -113,13 +144,13 @@ class Builder:
     """Collects steps, sharing equal ones and working out those that have no inputs."""
 
     def __init__(self, steps: Sequence[Step] = ()) -> None:
-        self._steps = list(steps)
+        self.steps = list(steps)
         self._position = {step: position for position, step in enumerate(steps)}
 
     def add(self, step: Step) -> int:
         if step not in self._position:
-            self._position[step] = len(self._steps)
-            self._steps.append(step)
+            self._position[step] = len(self.steps)
+            self.steps.append(step)
         return self._position[step]
 
     def apply(self, function: str, *arguments: int) -> int:
@@ -128,8 +159,9 @@ class Builder:
             return self.insert(_ours(COMPOUNDS[function, len(arguments)]), scope)
         if function in ("min", "max") and len(arguments) > 2:
             return reduce(lambda a, b: self.apply(function, a, b), arguments)
-        known = [self._steps[argument] for argument in arguments]
-        if all(isinstance(step, float) for step in known):
+        known = [self.steps[argument] for argument in arguments]
+        # A pnorm stays in view, since it shows that a kernel truncates its own density.
+        if all(isinstance(step, float) for step in known) and function != "_pnorm":
             with np.errstate(all="ignore"):
                 return self.add(float(OPERATIONS[function].value(*known)))
         return self.add((function, arguments))
@@ -169,7 +201,7 @@ class Builder:
         return scope
 
     def check_size(self) -> None:
-        if len(self._steps) > limits.FORMULA_STEPS:
+        if len(self.steps) > limits.FORMULA_STEPS:
             raise ModelError(
                 f"the model has more than {limits.FORMULA_STEPS:,} distinct numbers and "
                 "operations, which is the limit."
@@ -177,7 +209,7 @@ class Builder:
 
     def chain_rule(self, position: int, rates: Mapping[int, int]) -> int:
         """The rate of change of an operation, given those of its arguments that change."""
-        step = self._steps[position]
+        step = self.steps[position]
         assert isinstance(step, tuple)
         partials, arguments = OPERATIONS[step[0]].partials, step[1]
         scope = dict(zip("abc", arguments, strict=False)) | {"r": position}
@@ -193,7 +225,7 @@ class Builder:
         return reduce(lambda a, b: self.apply("+", a, b), terms)
 
     def program(self, outputs: Sequence[int]) -> Program:
-        return _pruned(self._steps, outputs)
+        return _pruned(self.steps, outputs)
 
 
 @cache

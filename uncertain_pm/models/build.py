@@ -5,17 +5,25 @@ from typing import Any
 
 from uncertain_pm import fields
 from uncertain_pm.errors import ModelError, at, listed, warn
-from uncertain_pm.formulas.parser import Formula
 from uncertain_pm.formulas.program import Builder
 from uncertain_pm.models.dynamics import Dynamics
 from uncertain_pm.models.grids import read_formula, read_leslie, read_matrix
+from uncertain_pm.models.integral.model import read_integral, state_variables
 from uncertain_pm.models.model import Model
+from uncertain_pm.models.renewal.model import read_renewal
 from uncertain_pm.parameters.parameter import check_name
 from uncertain_pm.parameters.space import Space, read_space
 
-_KINDS = {"matrix": read_matrix, "leslie": read_leslie}
+#: For each kind of model: how to read it, and the state variables that its formulas may use.
+_KINDS: dict[str, tuple[Callable[..., Dynamics], Callable[[Any], list[str]]]] = {
+    "matrix": (read_matrix, lambda spec: []),
+    "leslie": (read_leslie, lambda spec: []),
+    "states": (read_integral, state_variables),
+    "renewal": (read_renewal, lambda spec: ["a", "r"]),
+}
 _WORDS = ("name", "source", "time_step")
-_KEYS = (*_WORDS, "parameters", "correlations", "dirichlet", "define", "scenarios", *_KINDS)
+_UNCERTAINTY = ("parameters", "correlations", "dirichlet", "regressions", "draws")
+_KEYS = (*_WORDS, *_UNCERTAINTY, "define", "scenarios", *_KINDS, "transitions")
 
 
 def build(
@@ -34,7 +42,7 @@ def build(
     scenarios = read_scenarios(spec.get("scenarios", {}), space)
     words = name or default_name, source, time_step, text()
     model = Model(*words, space, made, _scenarios=scenarios, _remarks=remarks)
-    warn(model._doubts)
+    warn([*model._doubts, *model._numerical_doubts(1.0)])
     return model
 
 
@@ -46,16 +54,22 @@ def _read_dynamics(spec: Mapping[str, Any], space: Space) -> Dynamics:
             f"a model has exactly one of {listed(f'[{kind}]' for kind in _KINDS)}. "
             f"This one has {found}."
         )
-    definitions = {}
-    for name, given in fields.table(spec.get("define", {}), "[define]").items():
+    if "transitions" in spec and kinds != ["states"]:
+        raise ModelError("[[transitions]] go with [states].")
+    read, variables = _KINDS[kinds[0]][0], _KINDS[kinds[0]][1](spec)
+    given, definitions = fields.table(spec.get("define", {}), "[define]"), {}
+    for name in (name for name in variables if name in space.parameters or name in given):
+        raise ModelError(
+            f"{name} is a state variable in this kind of model. Give yours another name."
+        )
+    for name, formula in given.items():
         with at(f"[define] {name[:60]}"):
             check_name(name)
             if name in space.parameters:
                 raise ModelError("a parameter has the same name. Rename one of them.")
-            content = read_formula(given, "a definition")
-            definitions[name] = content if isinstance(content, Formula) else Formula("", (content,))
+            definitions[name] = read_formula(formula, "a definition")
     builder = Builder()
-    return _KINDS[kinds[0]](spec[kinds[0]], builder, builder.scope(space.parameters, definitions))
+    return read(spec, builder, builder.scope([*space.parameters, *variables], definitions))
 
 
 def read_scenarios(given: Any, space: Space) -> dict[str, dict[str, float]]:

@@ -5,8 +5,8 @@ overrides where its structure lets it do better.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,59 @@ class Projection(NamedTuple):
     matrix: Floats
     survival: Floats | None = None
     reproduction: Floats | None = None
+    #: How many of its steps make one time step of the model.
+    power: float = 1.0
+
+
+class Labelled(NamedTuple):
+    """A variable for a result."""
+
+    dims: tuple[str, ...]
+    values: Any
+    label: str
+
+
+class Demography(NamedTuple):
+    """The stable population at one point, with anything more that this kind of model has."""
+
+    growth_rate: float
+    stable_structure: Floats
+    reproductive_value: Floats
+    damping_ratio: float
+    net_reproductive_rate: float | None  # None if reproduction is not told apart
+    sensitivity: Floats
+    matrix: Floats | None
+    extras: Mapping[str, Labelled] = {}
+    coordinates: Mapping[str, Labelled] = {}
+    notes: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+
+
+class AllStarts(NamedTuple):
+    """For a single individual of each kind: its amplification at times 0, 1, ..., and its limit."""
+
+    amplifications: Iterator[Floats]
+    inertias: Floats
+    settles: bool  # if not, the amplifications cycle about the inertias
+
+
+class Transients(ABC):
+    @abstractmethod
+    def start(self, given: Any, point: Values) -> tuple[Any, str]:
+        """The user's starting population in the form that the other methods take, and in words."""
+
+    @abstractmethod
+    def project(
+        self, values: Values, start: Any, steps: int, rng: np.random.Generator | None = None
+    ) -> Floats:
+        """The logarithm of the population (draws, steps + 1). With `rng`, individuals are drawn."""
+
+    @abstractmethod
+    def inertia(self, point: Values, start: Any) -> float:
+        """The limit of the amplification; NaN if there is none."""
+
+    @abstractmethod
+    def all_starts(self, point: Values) -> AllStarts: ...
 
 
 class Split(NamedTuple):
@@ -41,8 +94,12 @@ class Split(NamedTuple):
 class Growth(ABC):
     """λ as a function of named values: all that a search needs. NaN means undefined."""
 
-    #: About how many nanoseconds one draw takes. It sets how long searches go on.
-    cost: int = 1000
+    #: How many times more an enclosure costs than a draw.
+    enclosure_cost: float = 4
+
+    def cost(self, varying: Sequence[str]) -> float:
+        """About how many nanoseconds a draw takes. It sets how long searches go on."""
+        return 1000
 
     @abstractmethod
     def growth_rate(self, values: Values) -> Floats:
@@ -90,8 +147,16 @@ class Dynamics(Growth):
         """The matrix at one point."""
 
     @abstractmethod
-    def weighted_slopes(self, point: Values, weights: Floats, names: Sequence[str]) -> Floats:
-        """For each name, the sum over entries of weights[i, j] · dA[i, j] / d name."""
+    def demography(self, point: Values, names: Sequence[str]) -> Demography:
+        """The stable population, and the sensitivity of λ to each of `names`."""
+
+    @property
+    @abstractmethod
+    def transients(self) -> Transients: ...
+
+    def alternatives(self, point: Values) -> dict[str, float]:
+        """λ under other numerical choices, such as a finer mesh, by their description."""
+        return {}
 
     def doubts(self, point: Values) -> list[str]:
         """What looks wrong at the nominal point."""

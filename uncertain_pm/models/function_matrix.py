@@ -38,8 +38,10 @@ class FunctionMatrix(Matrices):
             raise ModelError(f"the function must return a square matrix, not {first.shape[1:]}.")
         self.stages = read_stages(stages, first.shape[1])
         self.batch = int(np.clip(2**21 // first.size, 2, 4096))
-        self.cost = (200 if vectorised else 20_000) + 20 * first.size
         self._matrices(space.nominal, 3 if len(self.stages) == 2 else 2)  # is the shape right?
+
+    def cost(self, varying: Sequence[str]) -> float:
+        return (200 if self._vectorised else 20_000) + 20 * len(self.stages) ** 2
 
     def _call(self, values: Values, count: int) -> Floats:
         with _ONE_AT_A_TIME, np.errstate(all="ignore"):

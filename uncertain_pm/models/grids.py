@@ -14,9 +14,11 @@ from uncertain_pm.models.matrices import cell_name
 PARTS = ("rows", "survival", "reproduction")
 
 
-def read_matrix(given: Any, builder: Builder, scope: Mapping[str, int]) -> FormulaMatrix:
+def read_matrix(
+    spec: Mapping[str, Any], builder: Builder, scope: Mapping[str, int]
+) -> FormulaMatrix:
     with at("[matrix]"):
-        table = fields.table(given, "it", ("stages", *PARTS))
+        table = fields.table(spec["matrix"], "it", ("stages", *PARTS))
         parts = [part for part in PARTS if part in table]
         if parts not in (["rows"], ["survival", "reproduction"]):
             found = f"has {listed(parts)}" if parts else "has neither"
@@ -40,9 +42,11 @@ def read_matrix(given: Any, builder: Builder, scope: Mapping[str, int]) -> Formu
     return FormulaMatrix(stages, cells, builder, scope, split="survival" in grids)
 
 
-def read_leslie(given: Any, builder: Builder, scope: Mapping[str, int]) -> FormulaMatrix:
+def read_leslie(
+    spec: Mapping[str, Any], builder: Builder, scope: Mapping[str, int]
+) -> FormulaMatrix:
     with at("[leslie]"):
-        table = fields.table(given, "it", ("classes",))
+        table = fields.table(spec["leslie"], "it", ("classes",))
         fields.required(table, "classes", by="it")
         classes = fields.items(table["classes"], "classes")
         if not classes:
@@ -97,9 +101,12 @@ def in_order(
     return [[grid[row_of[to]][column_of[start]] for start in order] for to in order]
 
 
-def read_formula(given: Any, name: str) -> float | Formula:
+def read_formula(given: Any, name: str) -> Formula:
     """A number, or a formula in quotes."""
-    return parse(given) if isinstance(given, str) else fields.number(given, name)
+    if isinstance(given, str):
+        return parse(given)
+    number = fields.number(given, name)
+    return Formula(f"{number:g}", (number,))
 
 
 def _check_size(size: int) -> None:
@@ -125,7 +132,5 @@ def _square(given: Any, part: str) -> list[list[Any]]:
 def _cell(part: str, row: int, column: int, entry: Any, place: str) -> list[Cell]:
     """The cell, or nothing if it is zero."""
     with at(place):
-        content = read_formula(entry, "the entry")
-        if isinstance(content, float):
-            fields.nonnegative(content, "the entry")
+        content = parse(entry) if isinstance(entry, str) else fields.nonnegative(entry, "the entry")
     return [] if content == 0 else [Cell(part, row, column, content, place)]

@@ -1,7 +1,7 @@
 """Models written in Python. They become the tables of a model file, and pass the same checks."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import tomli_w
@@ -17,25 +17,36 @@ from uncertain_pm.parameters.parameter import as_table
 Tables = Sequence[Mapping[str, Any]]
 
 
+class Sections(TypedDict, total=False):
+    """The parts of a model file that every kind of model has."""
+
+    name: str
+    source: str
+    time_step: str
+    parameters: Mapping[str, Any]
+    define: Mapping[str, str]
+    correlations: Tables
+    dirichlet: Tables
+    regressions: Tables
+    draws: Any
+    scenarios: Mapping[str, Mapping[str, float]]
+
+
 def matrix_model(
     rows: Any = None,
     *,
     survival: Any = None,
     reproduction: Any = None,
     stages: Sequence[str] | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    define: Mapping[str, str] | None = None,
-    correlations: Tables | None = None,
-    dirichlet: Tables | None = None,
-    name: str | None = None,
-    source: str | None = None,
-    time_step: str | None = None,
+    **sections: Unpack[Sections],
 ) -> Model:
     """A matrix model from `rows`, or from `survival` and `reproduction`.
 
     Each is a square grid of numbers and formulas, in which entry [i][j] is the flow from stage j
-    to stage i. The other arguments are the sections of a model file, as dicts and lists. A
-    parameter may also be a frozen `scipy.stats` distribution.
+    to stage i. `sections` are those of a model file, as dicts and lists: `name`, `source`,
+    `time_step`, `parameters`, `define`, `correlations`, `dirichlet`, `regressions`, `scenarios`
+    and `draws`. A parameter may also be a frozen `scipy.stats` distribution, and `draws` is a data
+    frame, `{name: values}`, or the result of `bootstrap`.
 
     >>> model = matrix_model([[0, "f"], [0.5, 0]], parameters={"f": {"interval": [6, 10]}})
     >>> float(model.growth_rate())
@@ -45,48 +56,79 @@ def matrix_model(
     for part in PARTS:
         with at(f"[matrix] {part}"):
             _follow_labels(matrix, part)
-    spec = _spec(name, source, time_step, parameters, correlations, dirichlet)
-    return from_spec(spec | {"define": define, "matrix": matrix})
+    return from_spec(_spec(sections) | {"matrix": matrix})
 
 
-def leslie_model(
-    classes: Tables,
-    *,
-    parameters: Mapping[str, Any] | None = None,
-    define: Mapping[str, str] | None = None,
-    correlations: Tables | None = None,
-    dirichlet: Tables | None = None,
-    name: str | None = None,
-    source: str | None = None,
-    time_step: str | None = None,
-) -> Model:
+def leslie_model(classes: Tables, **sections: Unpack[Sections]) -> Model:
     """An age-classified model. Each class has `survival`, and optionally `fertility` and `count`.
 
-    The last class's survival is its chance to stay. The rest is as for `matrix_model`.
+    The last class's survival is its chance to stay. `sections` are as for `matrix_model`.
 
     >>> float(leslie_model([{"survival": 0.5}, {"survival": 0, "fertility": 8}]).growth_rate())
     2.0
     """
-    spec = _spec(name, source, time_step, parameters, correlations, dirichlet)
-    return from_spec(spec | {"define": define, "leslie": {"classes": classes}})
+    return from_spec(_spec(sections) | {"leslie": {"classes": classes}})
+
+
+def integral_model(
+    states: Mapping[str, Mapping[str, Any]], transitions: Tables, **sections: Unpack[Sections]
+) -> Model:
+    """An integral projection model, from a model file's `[states]` and `[[transitions]]`.
+
+    `sections` are as for `matrix_model`.
+
+    >>> step = {"from": "p", "to": "p", "kind": "survival", "kernel": "0.9 * dnorm(y, x / 2)"}
+    >>> model = integral_model({"p": {"domain": [-9, 9], "mesh": 50}}, [step])
+    >>> round(float(model.growth_rate()), 6)
+    0.9
+    """
+    return from_spec(_spec(sections) | {"states": states, "transitions": transitions})
+
+
+def renewal_model(
+    *,
+    max_age: float,
+    survivorship: str,
+    not_yet_breeding: str,
+    maternity: str,
+    temperature: str | float | None = None,
+    lower_threshold: str | float | None = None,
+    founder_age: str | float | None = None,
+    step: float | None = None,
+    **sections: Unpack[Sections],
+) -> Model:
+    """A model in continuous age `a` and time since first breeding `r`, as in `[renewal]`.
+
+    With `temperature` and `lower_threshold`, those are in degree days. `sections` are as for
+    `matrix_model`.
+
+    >>> rates = {"survivorship": "exp(-a)", "not_yet_breeding": "0", "maternity": "1"}
+    >>> model = renewal_model(max_age=40, **rates)
+    >>> round(float(model.growth_rate()), 2)
+    1.0
+    """
+    rates = {
+        "survivorship": survivorship,
+        "not_yet_breeding": not_yet_breeding,
+        "maternity": maternity,
+    }
+    heat = {"temperature": temperature, "lower_threshold": lower_threshold}
+    renewal = {"max_age": max_age, "step": step, "founder_age": founder_age, **rates, **heat}
+    return from_spec(_spec(sections) | {"renewal": renewal})
 
 
 def function_model(
     function: Callable[..., Any],
     *,
-    parameters: Mapping[str, Any] | None = None,
     stages: Sequence[str] | None = None,
     vectorised: bool = False,
-    correlations: Tables | None = None,
-    dirichlet: Tables | None = None,
-    name: str | None = None,
-    source: str | None = None,
-    time_step: str | None = None,
+    **sections: Unpack[Sections],
 ) -> Model:
     """A model whose matrix comes from `function`, which takes every parameter by name.
 
     It is called for each draw, with numbers. With `vectorised=True`, which is far faster, it is
     called with arrays and returns an array (draws, n, n), or a list of rows of arrays and numbers.
+    `sections` are as for `matrix_model`.
 
     >>> model = function_model(lambda f: [[0, f], [0.5, 0]], parameters={"f": 8})
     >>> float(model.growth_rate())
@@ -94,9 +136,12 @@ def function_model(
     """
     if not callable(function):
         raise ModelError(f"expected a function that returns a matrix, but got {shown(function)}.")
-    spec = _plain(_spec(name, source, time_step, parameters, correlations, dirichlet))
+    if sections.get("define"):
+        raise ModelError("a function has no use for define.")
     return build(
-        spec, lambda: "", dynamics=lambda space: FunctionMatrix(function, space, stages, vectorised)
+        _plain(_spec(sections)),
+        lambda: "",
+        dynamics=lambda space: FunctionMatrix(function, space, stages, vectorised),
     )
 
 
@@ -106,17 +151,24 @@ def from_spec(spec: Mapping[str, Any], **options: Any) -> Model:
     return build(plain, lambda: tomli_w.dumps(plain), **options)
 
 
-def _spec(
-    name: Any, source: Any, time_step: Any, parameters: Any, correlations: Any, dirichlet: Any
-) -> dict[str, Any]:
-    tables = {}
-    for key, given in fields.table({} if parameters is None else parameters, "parameters").items():
+def _spec(sections: Sections) -> dict[str, Any]:
+    spec = _without_none(fields.table(sections, "the model", Sections.__annotations__))
+    spec["parameters"] = fields.table(spec.get("parameters", {}), "parameters")
+    for key, given in spec["parameters"].items():
         with at(f"[parameters] {key}"):
-            tables[key] = as_table(given)
+            spec["parameters"][key] = as_table(given)
             if given is None:
                 raise ModelError("it is None. Give a number, a table or a distribution.")
-    words = {"name": name, "source": source, "time_step": time_step}
-    return words | {"parameters": tables, "correlations": correlations, "dirichlet": dirichlet}
+    if "draws" in spec:
+        draws = spec["draws"]
+        if hasattr(draws, "data_vars") and "sample" in draws:
+            draws = draws["sample"].to_pandas()
+        spec["draws"] = {"values": dict(draws) if hasattr(draws, "columns") else draws}
+    return spec
+
+
+def _without_none(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: item for key, item in table.items() if item is not None}
 
 
 def _follow_labels(matrix: dict[str, Any], part: str) -> None:
@@ -137,7 +189,7 @@ def _follow_labels(matrix: dict[str, Any], part: str) -> None:
 def _plain(value: Any) -> Any:
     """A copy in the types that TOML has, without the keys that were left out."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if item is not None}
+        return {key: _plain(item) for key, item in _without_none(value).items()}
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     if np.ma.isMaskedArray(value):

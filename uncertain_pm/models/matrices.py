@@ -1,16 +1,18 @@
 """What all matrix models share, whether formulas or a Python function fill their entries."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from uncertain_pm.arrays import Flags, Floats, Values, count_of, slices, take
 from uncertain_pm.core.pattern import Pattern
-from uncertain_pm.core.spectrum import Spectrum
+from uncertain_pm.core.spectrum import Spectrum, net_reproductive_rate
 from uncertain_pm.errors import listed
-from uncertain_pm.models.dynamics import Dynamics
+from uncertain_pm.models.dynamics import Demography, Dynamics, Transients
+from uncertain_pm.models.stepping import SteppedTransients, Stepper
 
 #: A computed entry this little below 0 is a rounded 0, as 1 - 0.9 - 0.1 is.
 ROUNDING = 1e-15
@@ -59,9 +61,42 @@ class Matrices(Dynamics):
                 out[part][valid] = job(pattern, np.maximum(entries[:, valid], 0))
         return out
 
+    @abstractmethod
+    def weighted_slopes(self, point: Values, weights: Floats, names: Sequence[str]) -> Floats:
+        """For each name, the sum over entries of weights[i, j] · dA[i, j] / d name."""
+
+    def demography(self, point: Values, names: Sequence[str]) -> Demography:
+        matrix, survival, reproduction, _ = self.projection(point)
+        spectrum = Spectrum(matrix)
+        right, left = spectrum.vectors
+        with np.errstate(all="ignore"):
+            sensitivity = self.weighted_slopes(point, np.outer(left, right), names)
+        lifetime = (
+            None
+            if survival is None or reproduction is None
+            else net_reproductive_rate(survival, reproduction)
+        )
+        return Demography(
+            spectrum.growth_rate, right, left, spectrum.damping_ratio, lifetime, sensitivity, matrix
+        )
+
+    @property
+    def transients(self) -> Transients:
+        return _MatrixTransients(self)
+
     def doubts(self, point: Values) -> list[str]:
         matrix = self.projection(point).matrix
         return _transposed(matrix, self.stages) + reducible(Spectrum(matrix), self.stages)
+
+
+class _MatrixTransients(SteppedTransients):
+    _dynamics: Matrices
+
+    def _steppers(self, values: Values) -> Iterator[tuple[Any, Stepper]]:
+        for part in slices(count_of(values), 2**21 // len(self._dynamics.stages) ** 2):
+            pattern, entries = self._dynamics.entries(take(values, part), part.stop - part.start)
+            matrices = np.ascontiguousarray(pattern.matrices(entries.clip(0)))
+            yield np.arange(part.start, part.stop), partial(np.einsum, "dij,dj->di", matrices)
 
 
 def _transposed(matrix: Floats, stages: Sequence[str]) -> list[str]:

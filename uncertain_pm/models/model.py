@@ -131,7 +131,12 @@ class Model:
     @cached_property
     def _doubts(self) -> tuple[str, ...]:
         """Warnings about the model at its nominal values."""
-        used = {*self._dynamics.names, *self._space.group_of, *self._space.copula.names}
+        used = {
+            *self._dynamics.names,
+            *self._space.group_of,
+            *self._space.copula.names,
+            *self._space.joint.columns,
+        }
         idle = [name for name in self.uncertain if name not in used]
         return (
             *self._remarks,
@@ -141,13 +146,37 @@ class Model:
         )
 
     @cached_property
+    def _alternatives(self) -> dict[str, float]:
+        return self._dynamics.alternatives(self._space.nominal)
+
+    def _numerical_doubts(self, target: float) -> list[str]:
+        """Warnings that a mesh, a domain or a step could decide the side of `target`."""
+        doubts = []
+        for choice, other in self._alternatives.items():
+            ours = float(self.growth_rate())
+            change, gap = abs(other - ours), abs(ours - target)
+            if change > 1e-9 * ours and (change > gap / 2 or change > 0.01 * ours):
+                flips = (other > target) != (ours > target)
+                effect = "the verdict changes" if flips else "that could change the verdict"
+                remedy = (
+                    "Widen it, or set eviction on the transitions"
+                    if "domain" in choice
+                    else "Refine it"
+                )
+                doubts.append(
+                    f"λ is {ours:.5f}, but {other:.5f} with {choice}: {effect}. {remedy}."
+                )
+        return doubts
+
+    @cached_property
     def _sampling_doubts(self) -> tuple[str, ...]:
         """All warnings, after trying the tails and a fixed set of draws, whatever the seed."""
         if not (axes := len(self.uncertain)):
             return self._doubts
         tails = np.full((axes, 2 * axes), 0.5)
         tails[np.arange(axes).repeat(2), np.arange(2 * axes)] = [_TAIL, 1 - _TAIL] * axes
-        for unit in (tails, Design("sobol", 4096, axes, 0, stream=(0,)).points(0)):
+        count = 2 ** int(np.clip(np.log2(2e8 / self._dynamics.cost(self.uncertain)), 4, 12))
+        for unit in (tails, Design("sobol", count, axes, 0, stream=(0,)).points(0)):
             draws = self._space.draw(unit)
             self._defined(draws, self._dynamics.side(draws, 1.0), drawn=True)
         return (*self._doubts, *self._dynamics.doubts_about(draws))

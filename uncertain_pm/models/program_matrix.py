@@ -33,7 +33,11 @@ class ProgramMatrix(Matrices):
         self._changes: dict[tuple[str, ...], _Change] = {}
         self._transfers: dict[tuple[str, ...], Transfer] = {}
         self.batch = int(np.clip(2**21 // (len(program.steps) + 1), 128, 8192))
-        self.cost = 100 + len(program.steps) + 10 * int(np.count_nonzero(source >= 0))
+
+    def cost(self, varying: Sequence[str]) -> float:
+        return (
+            100 + len(self._program.steps) + 10 * int(np.count_nonzero(self._pattern.source >= 0))
+        )
 
     def entries(self, values: Values, count: int) -> tuple[Pattern, Floats]:
         return self._pattern, self._program.evaluate(values, count)

@@ -48,7 +48,7 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
         repeats = name == "all_crossings" and result.sizes["crossing"] == 1
         # What was not asked for is blank, and is no finding.
         unasked = variable.attrs.get("optional") and variable.isnull().all()
-        if variable.size and name != "sample" and not repeats and not unasked:
+        if variable.size and variable.attrs.get("tabled", 1) and not repeats and not unasked:
             groups.setdefault(variable.dims, []).append(str(name))
     if result.sizes.get("parameter"):
         groups.setdefault(("parameter",), [])

@@ -107,7 +107,7 @@ def _read_pair(
         if parameters[name].distribution is None:
             raise ModelError(f"{name} is fixed. Only uncertain parameters can be correlated.")
         if name in shares:
-            raise ModelError(f"{name} is a Dirichlet share, and cannot also be given correlations.")
+            raise ModelError(f"{name} has its dependence from a Dirichlet or from draws already.")
     return tuple(sorted(pair))
 
 

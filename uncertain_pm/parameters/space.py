@@ -20,7 +20,9 @@ from uncertain_pm.parameters.dependence import (
     read_shares,
 )
 from uncertain_pm.parameters.distribution import Distribution
+from uncertain_pm.parameters.joint import Joint, read_joint
 from uncertain_pm.parameters.parameter import Parameter, read_parameter
+from uncertain_pm.parameters.regressions import read_regressions
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Space:
     parameters: dict[str, Parameter]
     copula: Copula
     shares: tuple[Shares, ...]
+    joint: Joint
 
     def __getitem__(self, name: str) -> Parameter:
         if not isinstance(name, str) or name not in self.parameters:
@@ -83,15 +86,17 @@ class Space:
             levels |= zip(names, probability_of(scores), strict=True)
         values: dict[str, Any] = dict(self.nominal)
         for name, distribution in self.uncertain.items():
-            if name not in self.group_of:
+            if name not in self.group_of and name not in self.joint.columns:
                 values[name] = distribution.quantile(levels[name])
         for group in self.shares:
             values |= group.draw(levels)
-        return values
+        return values | self.joint.draw(levels)
 
     def conditioned(self, draws: Values, given: Values) -> dict[str, Any]:
         """Turn draws into draws from the distribution conditional on the values `given`."""
         result = self.moved(draws, given)
+        if not self.joint.columns.keys().isdisjoint(given):
+            result |= self.joint.near(draws, given)
         if known := [name for name in self.copula.names if name in given]:
             gaps = [self._score(name, given) - self._score(name, draws) for name in known]
             for name, weights in zip(self.copula.names, self.copula.regression(known), strict=True):
@@ -103,7 +108,11 @@ class Space:
     @cached_property
     def independent_groups(self) -> list[list[str]]:
         """The uncertain parameters, in groups that are independent of each other."""
-        linked = [list(group.weights) for group in self.shares] + self.copula.groups()
+        linked = (
+            [list(group.weights) for group in self.shares]
+            + self.copula.groups()
+            + [list(self.joint.columns)]
+        )
         group_of = {name: group for group in linked for name in group}
         groups = {
             id(group_of.get(name, name)): group_of.get(name, [name]) for name in self.uncertain
@@ -144,6 +153,8 @@ class Space:
         A share needs nothing special: it is independent of the proportions among the others.
         """
         cdf = self.uncertain[name].cdf
+        if name in self.joint.columns:  # the rest of its row leaves it only one value
+            return lambda t: 1.0 * (t > values[name][:, None])
         if name not in self.copula.names:
             return cdf
         weights, sd = self.copula.conditional(name)
@@ -170,25 +181,32 @@ class Space:
                 parameters[name] = rest.parameter(name, self[name].label, self[name].unit)
             if len(rest.weights) > 1 and rest.total > 0:
                 groups.append(rest)
-        return Space(parameters, self.copula.without(values), tuple(groups))
+        return Space(
+            parameters, self.copula.without(values), tuple(groups), self.joint.without(values)
+        )
 
 
 def read_space(spec: Mapping[str, Any]) -> Space:
     """The parameters, correlations and shares of a model's description."""
     tables = fields.table(spec.get("parameters", {}), "[parameters]")
+    estimated, linked = read_regressions(spec.get("regressions", []), tables)
+    joint, drawn = read_joint(spec.get("draws", {}), tables := tables | estimated)
     groups = read_shares(spec.get("dirichlet", []))
     group_of = {name: group for group in groups for name in group.weights}
-    if len(tables | group_of) > limits.PARAMETERS:
+    if len(names := tables | group_of | drawn) > limits.PARAMETERS:
         raise ModelError(f"[parameters]: the limit is {limits.PARAMETERS:,} parameters.")
     parameters = {}
-    for name in tables | group_of:
+    for name in names:
         with at(f"[parameters] {name[:60]}"):
+            if name in group_of and name in drawn:
+                raise ModelError("it is both a Dirichlet share and a column of the draws.")
             if name in group_of:
                 parameters[name] = _read_share(name, tables.get(name, {}), group_of[name])
             else:
-                parameters[name] = read_parameter(name, tables[name])
-    copula = read_correlations(spec.get("correlations", []), parameters, group_of)
-    return Space(parameters, copula, tuple(groups))
+                parameters[name] = drawn.get(name) or read_parameter(name, tables[name])
+    pairs = fields.items(spec.get("correlations", []), "[[correlations]]") + linked
+    copula = read_correlations(pairs, parameters, {*group_of, *drawn})
+    return Space(parameters, copula, tuple(groups), joint)
 
 
 def _read_share(name: str, table: Any, group: Shares) -> Parameter:

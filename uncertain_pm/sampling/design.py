@@ -62,6 +62,7 @@ class Design:
     seed: int
     stream: tuple[int, ...] = ()  # designs with one seed and different streams are independent
     least_replicates: int = REPLICATES
+    cost: float = 1  # nanoseconds for each point. It sets the size of chunks, and changes no draw
 
     @cached_property
     def _chunk_size(self) -> int:
@@ -74,7 +75,8 @@ class Design:
 
     @cached_property
     def _per_chunk(self) -> int:
-        return self._chunk_size // -(-self.n // self.replicates)
+        points = min(self._chunk_size, int(1e8 / self.cost))
+        return max(points // -(-self.n // self.replicates), 1)
 
     @property
     def chunks(self) -> range:

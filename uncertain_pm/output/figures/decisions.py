@@ -1,10 +1,11 @@
 """Figures for decisions: how far the boundary is, what is guaranteed, and how much is enough."""
 
+from typing import Any
+
 import numpy as np
 import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from uncertain_pm.output import digits
 from uncertain_pm.output.figures import style
@@ -18,7 +19,7 @@ def tipping(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     strongest = np.argsort(
         -np.nan_to_num(result["response"].max("step") - result["response"].min("step"))
     )
-    drawn: list[Line2D] = []
+    drawn: list[Any] = []
     for k in sorted(strongest[:8]):
         one = result.isel(parameter=k)
         nominal, y = float(one["nominal"]), one["response"].values
@@ -26,7 +27,9 @@ def tipping(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         x = 100 * (one["value"].values - nominal) / (abs(nominal) or 1)
         # Parameters that only multiply each other have the same curve, and share a line.
         for line in drawn:
-            gaps = np.abs(np.interp(x, *line.get_data(), left=np.nan, right=np.nan) - y)  # type: ignore[call-overload]
+            gaps = np.abs(
+                np.interp(x, line.get_xdata(), line.get_ydata(), left=np.nan, right=np.nan) - y
+            )
             if np.fmax.reduce(gaps) < 1e-3 * np.ptp(y):
                 line.set_label(f"{line.get_label()}, {name}")
                 break

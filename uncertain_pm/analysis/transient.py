@@ -1,0 +1,259 @@
+"""What happens first, before the population settles to λ?"""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import optimize, special
+
+from uncertain_pm import fields, limits, tasks
+from uncertain_pm.analysis.propagate import QUANTILES, Run
+from uncertain_pm.analysis.result import assumptions, result, scalar, variable
+from uncertain_pm.arrays import Floats, slices, take
+from uncertain_pm.errors import ModelError, at
+from uncertain_pm.models.dynamics import AllStarts
+from uncertain_pm.models.model import Model
+
+_BOUNDS = {
+    "reactivity_upper": "Greatest amplification in the first step",
+    "reactivity_lower": "Least amplification in the first step",
+    "inertia_upper": "Greatest inertia",
+    "inertia_lower": "Least inertia",
+    "max_amplification": "Greatest amplification at any time",
+    "max_attenuation": "Least amplification at any time",
+    "kreiss_upper": "Upper Kreiss bound",
+    "kreiss_lower": "Lower Kreiss bound",
+}
+
+
+def transient(
+    model: Model,
+    *,
+    initial: Any = None,
+    steps: int = 50,
+    threshold: float | None = None,
+    demographic: bool = False,
+    n: int = 1024,
+    sampler: str = "sobol",
+    seed: int | None = None,
+    workers: int | None = None,
+) -> xr.Dataset:
+    """The population from `initial` over `steps` time steps, and the bounds over all starts.
+
+    At the nominal values: `population` N(t), `transient_growth` N(t + 1) / N(t), `amplification`
+    N(t) / (N(0) λ^t), and its limit, the `inertia`. Each also has a `_quantile` and a `_mean` over
+    `n` draws of the uncertain parameters; `demographic=True` adds the chance fates of individuals.
+    `p_threshold` is the probability of having passed `threshold` by each time, upwards if that is
+    above N(0). `log10_population` stays finite where `population` is too large for a float.
+
+    `initial` is a vector, a stage's name, `{stage: number}` or "stable"; by default, one individual
+    of the first stage. An integral model also takes `{state: number or formula in x}`, and starts
+    by default from one newborn. A renewal model takes a number of founders that have just begun to
+    breed (by default 1), or a table of `founders`, `newborns`, `age` and `since`.
+
+    >>> from uncertain_pm import example
+    >>> round(float(transient(example("falcon"), initial="adult").inertia), 4)
+    1.3753
+    """
+    run = Run.checked(model, n, sampler, seed, 1.0, keep_draws=False)
+    steps = fields.whole(steps, "steps", 1, limits.TIME_STEPS)
+    draws = run.design.n if model.uncertain or demographic else 1
+    if draws * steps > limits.NUMBERS_KEPT // 8:
+        raise ModelError(
+            f"n times steps may be at most {limits.NUMBERS_KEPT // 8:,}. Lower one of them."
+        )
+    threshold = None if threshold is None else fields.positive(threshold, "threshold")
+    transients, nominal, growth_rate = (
+        model._dynamics.transients,
+        model._space.nominal,
+        model.growth_rate(),
+    )
+    with at("initial"):
+        start, words = transients.start(initial, nominal)
+    logs = transients.project(nominal, start, steps + 1)
+    sampled, rates = (
+        _sampled(run, start, steps + 1, demographic, workers)
+        if model.uncertain or demographic
+        else (logs, np.array([growth_rate]))
+    )
+    variables: dict[str, xr.Variable] = {}
+    courses = zip(
+        _measures(logs, np.array([growth_rate])).items(),
+        _measures(sampled, rates).values(),
+        strict=True,
+    )
+    for (key, (label, one)), (_, many) in courses:
+        with np.errstate(all="ignore"):
+            quantiles, mean = _summaries(many)
+            variables[key] = variable("time", np.exp(one[0]), label)
+            variables[f"{key}_mean"] = variable("time", np.exp(mean), f"{label}, mean")
+            variables[f"{key}_quantile"] = variable(("quantile", "time"), np.exp(quantiles), label)
+            if key == "population":
+                variables["log10_population"] = variable(
+                    "time", one[0] / np.log(10), "log10 of the population"
+                )
+                variables["log10_population_quantile"] = variable(
+                    ("quantile", "time"), quantiles / np.log(10), "log10 of the population"
+                )
+    passed = np.full(steps + 1, np.nan)
+    if threshold is not None:
+        sign = 1 if np.log(threshold) >= logs[0, 0] - 1e-12 else -1
+        passed = np.logical_or.accumulate(
+            sign * (sampled[:, :-1] - np.log(threshold)) >= -1e-12, axis=1
+        ).mean(axis=0)
+    optional = {"optional": 1} if threshold is None else {}
+    inertia = transients.inertia(nominal, start) if growth_rate else np.nan
+    limits_found, notes = (
+        _over_all_starts(transients.all_starts(nominal))
+        if growth_rate
+        else ({}, ["λ is 0, so amplification and its bounds are undefined."])
+    )
+    variables |= {
+        "p_threshold": variable(
+            "time", passed, "Chance of having passed the threshold", **optional
+        ),
+        "p_threshold_error": variable(
+            "time", np.sqrt(passed * (1 - passed) / draws), "Standard error", **optional
+        ),
+        "growth_nominal": scalar(growth_rate, "λ at the nominal values"),
+        "inertia": scalar(inertia, "Inertia of this start"),
+        **{key: scalar(limits_found.get(key, np.nan), label) for key, label in _BOUNDS.items()},
+        "growth_rate": variable("draw", rates, "Growth rate λ"),
+        "log10_population_draws": variable(
+            ("draw", "time"), sampled[:, :-1] / np.log(10), "log10 of the population", tabled=0
+        ),
+    }
+    notes = [
+        f"The population starts as {words}.",
+        *(assumptions(model) if model.uncertain else []),
+        *notes,
+    ]
+    if np.isinf(variables["population_quantile"].values).any():
+        notes.append("The population outgrows what a float can hold. See log10_population.")
+    if np.isinf(sampled).any():
+        notes.append(
+            "Some runs die out. Their transient growth is undefined from then on, and is left out."
+        )
+    options = {key: value for key, value in run.options.items() if key != "target"} | {
+        "initial": initial if initial is None or isinstance(initial, str) else _plain(start),
+        "steps": steps,
+        "threshold": threshold,
+        "demographic": bool(demographic),
+    }
+    coordinates = {
+        "time": variable("time", np.arange(steps + 1), "Time"),
+        "quantile": variable("quantile", QUANTILES.copy(), "Quantile"),
+    }
+    said = {"threshold": threshold or 0.0, "demographic": int(bool(demographic))}
+    return result(
+        "transient",
+        model,
+        options,
+        variables,
+        coordinates,
+        doubts=model._sampling_doubts,
+        notes=notes,
+        **said,
+    )
+
+
+def _plain(start: Any) -> Any:
+    return (
+        start.tolist()
+        if isinstance(start, np.ndarray)
+        else {k: x for k, x in start._asdict().items() if x is not None}
+    )
+
+
+def _sampled(
+    run: Run, start: Any, steps: int, demographic: bool, workers: int | None
+) -> tuple[Floats, Floats]:
+    model, design = run.model, run.design
+    values = model._space.draw(np.hstack([design.points(chunk) for chunk in design.chunks]))
+    rates = np.broadcast_to(
+        model._defined(values, model._dynamics.growth_rate(values), drawn=True), design.n
+    )
+    values |= {" draw": np.arange(design.n)}  # so that there are n, even with nothing uncertain
+
+    def project(part: slice) -> Floats:
+        rng = np.random.default_rng([design.seed, 6, part.start]) if demographic else None
+        return model._dynamics.transients.project(take(values, part), start, steps, rng)
+
+    return np.vstack(
+        list(tasks.run(project, slices(design.n, 256), workers, "Projecting"))
+    ), rates.copy()
+
+
+def _measures(logs: Floats, growth_rates: Floats) -> dict[str, tuple[str, Floats]]:
+    """The logarithm of each measure, (draws, time), from that of a population one step longer."""
+    with np.errstate(all="ignore"):
+        expected = (
+            logs[:, :1]
+            + np.arange(logs.shape[1] - 1)
+            * np.log(np.where(growth_rates > 0, growth_rates, np.nan))[:, None]
+        )
+        return {
+            "population": ("Population", logs[:, :-1]),
+            "transient_growth": ("Transient growth rate", np.diff(logs, axis=1)),
+            "amplification": ("Amplification", logs[:, :-1] - expected),
+        }
+
+
+def _summaries(logs: Floats) -> tuple[Floats, Floats]:
+    """The logarithms of the quantiles and of the mean, over the draws in which it is defined."""
+    count, ordered = (~np.isnan(logs)).sum(axis=0), np.sort(logs, axis=0)
+    ranks = np.round(QUANTILES[:, None] * np.maximum(count - 1, 0)).astype(int)
+    return np.take_along_axis(ordered, ranks, axis=0), special.logsumexp(
+        np.where(np.isnan(logs), -np.inf, logs), axis=0
+    ) - np.log(count)
+
+
+def _over_all_starts(starts: AllStarts) -> tuple[dict[str, float], list[str]]:
+    """The bounds of Stott et al. (2011), from each start's amplification until it repeats."""
+    size = len(starts.inertias)
+    series, ended = list(islice(starts.amplifications, 2)), False
+    found = {"reactivity_upper": series[1].max(), "reactivity_lower": series[1].min()}
+    if not np.isfinite(starts.inertias).all():
+        return found, [
+            "Separate parts of the life cycle share the same λ, so inertia and the long-run "
+            "bounds are undefined."
+        ]
+    while not ended and len(series) < min(limits.TIME_STEPS, 2 * 10**7 // size):
+        series += islice(starts.amplifications, len(series))
+        earlier = (
+            starts.inertias[None] if starts.settles else np.array(series[-min(size, 100) - 1 : -1])
+        )
+        ended = bool((np.abs(earlier - series[-1]).max(axis=1) <= 1e-9 * series[-1].max()).any())
+    notes = []
+    if starts.settles:
+        found |= {"inertia_upper": starts.inertias.max(), "inertia_lower": starts.inertias.min()}
+    else:
+        notes.append(
+            "The life cycle is periodic: amplification cycles for ever, so inertia is undefined."
+        )
+    if not ended:
+        return found, [
+            *notes,
+            "The structure settles too slowly for the remaining bounds to be found.",
+        ]
+    # The Kreiss bounds are extremes of means of the amplification with geometric weights.
+    departures, times = np.array(series) - starts.inertias, np.arange(len(series))
+
+    def kreiss(sign: int) -> float:
+        def loss(log_memory: float) -> float:
+            kept = special.expit(log_memory)
+            return -np.max(sign * (starts.inertias + (1 - kept) * kept**times @ departures))
+
+        grid = np.linspace(-12, np.log(len(series)) + (12 if starts.settles else -3), 120)
+        best = int(np.argmin([loss(x) for x in grid]))
+        fit = optimize.minimize_scalar(
+            loss, bounds=(grid[max(best - 1, 0)], grid[min(best + 1, 119)])
+        )
+        return sign * max(-fit.fun, np.max(sign * starts.inertias), sign)
+
+    found |= {"kreiss_upper": kreiss(1), "kreiss_lower": max(kreiss(-1), 0.0)}
+    return found | {
+        "max_amplification": max(np.max(series), starts.inertias.max()),
+        "max_attenuation": min(np.min(series), starts.inertias.min()),
+    }, notes

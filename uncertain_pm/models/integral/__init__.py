@@ -1,0 +1,1 @@
+"""Integral projection models (Ellner and Rees 2006), on a mesh of midpoints."""

@@ -1,0 +1,203 @@
+"""The renewal model behind the common interface."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from uncertain_pm import fields, limits
+from uncertain_pm.arrays import Floats, Values, count_of, slices, take
+from uncertain_pm.core.spectrum import Spectrum
+from uncertain_pm.errors import ModelError, at, shown
+from uncertain_pm.formulas.program import Builder
+from uncertain_pm.models.dynamics import (
+    Demography,
+    Dynamics,
+    Fault,
+    Labelled,
+    Projection,
+    Split,
+    Transients,
+)
+from uncertain_pm.models.grids import read_formula
+from uncertain_pm.models.renewal.course import RenewalTransients
+from uncertain_pm.models.renewal.enclosure import enclose
+from uncertain_pm.models.renewal.schedule import Rates, intrinsic_rate
+
+_VARIABLES = {"survivorship": "a", "not_yet_breeding": "a", "maternity": "ar"}
+_SINGLE = ("temperature", "lower_threshold", "founder_age")
+FINER = "a step half as long"
+
+
+def read_renewal(spec: Mapping[str, Any], builder: Builder, scope: Mapping[str, int]) -> "Renewal":
+    with at("[renewal]"):
+        table = fields.table(spec["renewal"], "it", ("max_age", "step", *_VARIABLES, *_SINGLE))
+        fields.required(table, "max_age", *_VARIABLES, by="it")
+        if "temperature" in table or "lower_threshold" in table:
+            fields.required(table, "temperature", "lower_threshold", by="a model in degree days")
+        max_age = fields.positive(table["max_age"], "max_age")
+        cells = max_age / fields.positive(table.get("step", max_age / 200), "step")
+        if not 10 <= cells <= limits.RENEWAL_CELLS:
+            raise ModelError(
+                f"step must be from max_age / {limits.RENEWAL_CELLS:,} to max_age / 10."
+            )
+    positions = {}
+    for key in (key for key in (*_VARIABLES, *_SINGLE) if key in table):
+        with at(f"[renewal] {key}"):
+            positions[key] = builder.insert(read_formula(table[key], "it"), scope)
+            for name in {"a", "r"}.intersection(builder.program([positions[key]]).names) - set(
+                _VARIABLES.get(key, "")
+            ):
+                raise ModelError(f"it cannot depend on {name}.")
+    heat = [positions.pop(key) for key in _SINGLE[:2] if key in positions]
+    positions["pace"] = builder.apply("-", *heat) if heat else builder.add(1.0)
+    programs = {key: builder.program([position]) for key, position in positions.items()}
+    return Renewal(
+        Rates(programs, max_age, round(cells)), {key: str(table[key]) for key in _VARIABLES}
+    )
+
+
+class Renewal(Dynamics):
+    """Its stages are classes of age, which stand for the continuous age."""
+
+    enclosure_cost = 100
+
+    def __init__(self, rates: Rates, texts: Mapping[str, str]) -> None:
+        self._rates, self._texts = rates, texts
+        used = (name for program in rates.programs.values() for name in program.names)
+        self.names = [name for name in dict.fromkeys(used) if name not in ("a", "r")]
+        self._width = rates.max_age / rates.cells
+        self._ages = self._width * (np.arange(rates.cells) + 0.5)
+        self.stages = tuple(f"age {age:.6g}" for age in self._ages)
+        self._numbers = rates.cells * (
+            rates.cells if "a" in rates.programs["maternity"].names else 4
+        )
+
+    def cost(self, varying: Sequence[str]) -> float:
+        return 40 * self._numbers
+
+    def growth_rate(self, values: Values) -> Floats:
+        out = np.empty(count_of(values))
+        for part in slices(len(out), 2**18 // self._numbers):
+            schedule = self._rates.schedule(take(values, part))
+            with np.errstate(all="ignore"):
+                out[part] = np.exp(intrinsic_rate(schedule) * schedule.pace)
+        return np.where(np.isinf(out), np.nan, out)
+
+    def enclose(self, low: Values, high: Values) -> tuple[Floats, Floats]:
+        out = np.empty((2, max(count_of(low), count_of(high))))
+        for part in slices(out.shape[1], 2**22 // self._rates.cells**2):
+            out[:, part] = enclose(self._rates, take(low, part), take(high, part))
+        return out[0], out[1]
+
+    def fault(self, point: Values) -> Fault | None:
+        rates = self._rates
+
+        def found(key: str, problem: str) -> Fault:
+            text = f", {shown(self._texts[key])}," if key in self._texts else ""
+            names = [name for name in rates.programs[key].names if name in self.names]
+            return Fault(f"[renewal] {key.replace('pace', 'temperature')}{text} {problem}", names)
+
+        schedule = rates.schedule(point)
+        if not 0 < schedule.pace[0] < np.inf:
+            return found(
+                "pace", f"less lower_threshold is {schedule.pace[0]:.4g}, but must be above 0"
+            )
+        _, middles, points = rates.grid(schedule.earliest)
+        ages = np.unique([0, *self._ages, *middles[0], *points.ravel()])
+        for key in ("survivorship", "not_yet_breeding"):
+            shares = rates.at(key, point, a=ages)
+            if not (fine := (shares >= 0) & (np.diff(shares, prepend=1.0) <= 1e-12)).all():
+                k = np.argmin(fine)
+                return found(
+                    key,
+                    f"is {shares[k]:.6g} for a = {ages[k]:.6g}, but must fall from at most 1 to "
+                    "no less than 0",
+                )
+        if not (fine := (schedule.maternity >= 0) & (schedule.maternity < 1e300)).all():
+            where = rates.breeding(schedule.step, middles)
+            a, r = (np.broadcast_to(where[key], fine.shape).flat[np.argmin(fine)] for key in "ar")
+            value = schedule.maternity.flat[np.argmin(fine)]
+            return found(
+                "maternity",
+                f"is {value:.6g} for a = {a:.6g}, r = {r:.6g}, but must be finite and 0 or more",
+            )
+        return None
+
+    def doubts(self, point: Values) -> list[str]:
+        schedule = self._rates.schedule(point)
+        if not schedule.births.any():
+            return ["Nothing is born before max_age at the nominal values, so λ is 0."]
+        return []
+
+    def alternatives(self, point: Values) -> dict[str, float]:
+        finer = Renewal(replace(self._rates, cells=2 * self._rates.cells), self._texts)
+        return {FINER: float(finer.growth_rate(point)[0])}
+
+    def projection(self, point: Values) -> Projection:
+        """The Leslie matrix of the age classes, for a step of one class."""
+        rates, schedule = self._rates, self._rates.schedule(point)
+        alive = rates.at("survivorship", point, a=self._ages)
+        rate = float(np.nan_to_num(intrinsic_rate(schedule)[0], neginf=0))
+        # A birth moves to the next whole class of age, discounted so that λ stays the same.
+        classes = np.minimum(schedule.ages[0] // self._width, rates.cells - 1).astype(int)
+        births = np.bincount(
+            classes,
+            schedule.births[0] * np.exp(rate * ((classes + 1) * self._width - schedule.ages[0])),
+            rates.cells,
+        )
+        survival, reproduction = np.zeros((2, rates.cells, rates.cells))
+        with np.errstate(all="ignore"):
+            survival[1:, :-1] = np.diag(np.nan_to_num(alive[1:] / alive[:-1]))
+            reproduction[0] = np.where(alive > 0, births * alive[0] / alive, 0)
+        return Projection(
+            survival + reproduction, survival, reproduction, float(schedule.pace[0] / self._width)
+        )
+
+    def demography(self, point: Values, names: Sequence[str]) -> Demography:
+        projection, schedule = self.projection(point), self._rates.schedule(point)
+        spectrum, growth_rate = Spectrum(projection.matrix), float(self.growth_rate(point)[0])
+        sensitivity = np.zeros(len(names))
+        for k, name in enumerate(names):
+            step = 1e-5 * (abs(point[name]) or 1)
+            a, b, c = self.growth_rate({**point, name: point[name] + step * np.arange(-1, 2)})
+            sensitivity[k] = np.nanmean([b - a, c - b]) / step
+        # The error falls with the square of the step.
+        error = abs(self.alternatives(point)[FINER] - growth_rate) * 4 / 3
+        extras = {
+            "step_error": Labelled((), error, "Error of λ from the step"),
+            "earliest_breeding": Labelled((), schedule.earliest[0], "Earliest age of breeding"),
+        }
+        notes = [
+            "The stages are classes of a continuous age, so there are no entries. Sensitivities "
+            "are finite differences."
+        ]
+        with np.errstate(over="ignore"):
+            damping_ratio = float(np.float64(spectrum.damping_ratio) ** projection.power)
+        ages = {"age": Labelled(("stage",), self._ages, "Age")}
+        return Demography(
+            growth_rate,
+            *spectrum.vectors,
+            damping_ratio,
+            float(schedule.births.sum()),
+            sensitivity,
+            None,
+            extras,
+            ages,
+            notes,
+        )
+
+    @property
+    def transients(self) -> Transients:
+        return RenewalTransients(self._rates)
+
+    def splits(self) -> Iterator[Split]:
+        barren = Builder()
+        programs = {**self._rates.programs, "maternity": barren.program([barren.add(0.0)])}
+        yield Split("reproduction", _Barren(replace(self._rates, programs=programs), self._texts))
+
+
+class _Barren(Renewal):
+    def enclose(self, low: Values, high: Values) -> tuple[Floats, Floats]:
+        return np.zeros(count_of(low)), np.zeros(count_of(low))  # all die by max_age

@@ -1,0 +1,111 @@
+"""Joint draws, such as a posterior or a bootstrap. A draw takes a whole row."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from uncertain_pm import fields
+from uncertain_pm.arrays import Floats, Values
+from uncertain_pm.errors import ModelError, at
+from uncertain_pm.parameters.distribution import Distribution
+from uncertain_pm.parameters.parameter import Parameter, read_parameter
+
+
+class Empirical(Distribution):
+    """The distribution of one column."""
+
+    def __init__(self, column: Floats) -> None:
+        self._ordered, self.mass_kept = np.sort(column), 1.0
+        self.support = float(self._ordered[0]), float(self._ordered[-1])
+        self.sd = float(column.std())
+
+    def cdf(self, x: Any) -> Floats:
+        return np.searchsorted(self._ordered, x, side="right") / len(self._ordered)
+
+    def quantile(self, p: Any) -> Floats:
+        return self._ordered.take((np.asarray(p) * len(self._ordered)).astype(int), mode="clip")
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    columns: dict[str, Floats]
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    def draw(self, levels: Mapping[str, Floats]) -> dict[str, Floats]:
+        """The first column's axis of the unit cube picks the row. The others' are unused."""
+        if not self.columns:
+            return {}
+        rows = (levels[next(iter(self.columns))] * self.rows).astype(int)
+        return {name: column.take(rows, mode="clip") for name, column in self.columns.items()}
+
+    def near(self, draws: Values, given: Values) -> dict[str, Floats]:
+        """For each draw, one of the rows whose values are nearest to those `given`."""
+        from scipy.spatial import KDTree
+
+        names = [name for name in self.columns if name in given]
+        scales = np.array([self.columns[name].std() for name in names])
+        wanted, back = np.unique(
+            np.column_stack([given[n] for n in names]), axis=0, return_inverse=True
+        )
+        count = min(max(int(self.rows**0.5), 2), self.rows)
+        tree = KDTree(np.column_stack([self.columns[name] for name in names]) / scales)
+        nearest = tree.query(wanted / scales, count)[1]
+        # The draw's own rank is uniform, and serves as the random choice among them.
+        choice = np.searchsorted(self._ordered, draws[next(iter(self.columns))]) % count
+        return {
+            name: x[nearest[back, choice]] for name, x in self.columns.items() if name not in given
+        }
+
+    @cached_property
+    def _ordered(self) -> Floats:
+        return np.sort(next(iter(self.columns.values())))
+
+    def without(self, names: Collection[str]) -> "Joint":
+        return Joint({name: column for name, column in self.columns.items() if name not in names})
+
+
+def read_joint(given: Any, tables: Mapping[str, Any]) -> tuple[Joint, dict[str, Parameter]]:
+    """The draws and their parameters. `tables` may add a nominal value, limits, label and unit."""
+    columns: dict[str, Floats] = {}
+    parameters = {}
+    with at("[draws]"):
+        table = fields.table(given, "it", ("values",))
+        for name, values in fields.table(table.get("values", {}), "values").items():
+            with at(name[:60]):
+                column = np.array(
+                    [
+                        fields.number(x, f"row {k}")
+                        for k, x in enumerate(fields.items(values, "it"), 1)
+                    ]
+                )
+                if len(column) < 2 or len(column) != len(next(iter(columns.values()), column)):
+                    raise ModelError("every column needs the same number of rows, and two or more.")
+                parameters[name] = _parameter(name, column, tables.get(name, {}))
+                if parameters[name].distribution:
+                    columns[name] = column
+    return Joint(columns), parameters
+
+
+def _parameter(name: str, column: Floats, given: Any) -> Parameter:
+    table = dict(given) if isinstance(given, Mapping) else {"value": given}
+    if set(table) - {"value", "limits", "label", "unit"}:
+        raise ModelError(
+            "the draws describe it. Under [parameters] give only value, limits, label or unit."
+        )
+    varies = np.ptp(column) > 0
+    plain = read_parameter(
+        name, {"value": column.mean()} | table if varies else table | {"value": column[0]}
+    )
+    plain.check_within_limits(column)
+    if not varies:
+        return plain
+    words = f"{len(column):,} joint draws"
+    return Parameter(
+        name, plain.nominal, Empirical(column), False, plain.limits, plain.label, plain.unit, words
+    )
