@@ -32,6 +32,14 @@ if TYPE_CHECKING:
     from uncertain_pm.analysis.transient import transient as transient
     from uncertain_pm.core.stacks import growth_rate as growth_rate
     from uncertain_pm.core.stacks import side as side
+    from uncertain_pm.estimation.bootstrap import bootstrap as bootstrap
+    from uncertain_pm.estimation.fits import fit_first_breeding as fit_first_breeding
+    from uncertain_pm.estimation.fits import fit_lower_threshold as fit_lower_threshold
+    from uncertain_pm.estimation.fits import fit_maternity as fit_maternity
+    from uncertain_pm.estimation.fits import fit_survival as fit_survival
+    from uncertain_pm.estimation.stage_fate import stage_fate_model as stage_fate_model
+    from uncertain_pm.estimation.survival import kaplan_meier as kaplan_meier
+    from uncertain_pm.estimation.survival import survival_parameters as survival_parameters
     from uncertain_pm.models.in_code import function_model as function_model
     from uncertain_pm.models.in_code import integral_model as integral_model
     from uncertain_pm.models.in_code import leslie_model as leslie_model
@@ -39,12 +47,16 @@ if TYPE_CHECKING:
     from uncertain_pm.models.in_code import renewal_model as renewal_model
     from uncertain_pm.models.model import Model as Model
     from uncertain_pm.output.export import export as export
+    from uncertain_pm.output.report import report as report
     from uncertain_pm.output.stored import open_result as open_result
     from uncertain_pm.output.stored import save as save
     from uncertain_pm.output.tables import tables as tables
+    from uncertain_pm.readers.collection import Collection as Collection
+    from uncertain_pm.readers.collection import read_collection as read_collection
     from uncertain_pm.readers.model_file import example as example
     from uncertain_pm.readers.model_file import load as load
     from uncertain_pm.readers.model_file import loads as loads
+    from uncertain_pm.readers.records import read_records as read_records
     from uncertain_pm.readers.rerun import rerun as rerun
 
 _HOMES = {
@@ -57,6 +69,18 @@ _HOMES = {
         "matrix_model",
         "renewal_model",
     ],
+    "estimation.bootstrap": ["bootstrap"],
+    "estimation.fits": [
+        "fit_first_breeding",
+        "fit_lower_threshold",
+        "fit_maternity",
+        "fit_survival",
+    ],
+    "estimation.stage_fate": ["stage_fate_model"],
+    "estimation.survival": ["kaplan_meier", "survival_parameters"],
+    "output.report": ["report"],
+    "readers.collection": ["Collection", "read_collection"],
+    "readers.records": ["read_records"],
     "models.model": ["Model"],
     "output.export": ["export"],
     "output.stored": ["open_result", "save"],

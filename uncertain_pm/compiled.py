@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -17,3 +18,18 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder can hold the cache
         return numba.njit(**options)(function)
+
+
+def announce(say: Callable[[], None]) -> None:
+    """Call `say` once, if anything has to be compiled."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            if not said:
+                said.append(say())  # type: ignore[func-returns-value]
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    said: list[None] = []
+    event.register("numba:compile", Listener())

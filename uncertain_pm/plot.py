@@ -5,6 +5,7 @@ Each function draws on `ax`, or on a new figure, and returns the axes; save with
 """
 
 from uncertain_pm.output.figures.boundaries import boundary, curves, surface
+from uncertain_pm.output.figures.courses import kernel, survival, transient
 from uncertain_pm.output.figures.decisions import (
     blame,
     bounds,
@@ -27,9 +28,12 @@ __all__ = [
     "distance",
     "distribution",
     "growth_map",
+    "kernel",
     "scenarios",
     "sensitivity",
     "surface",
+    "survival",
     "tipping",
     "transfer_function",
+    "transient",
 ]

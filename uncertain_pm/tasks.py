@@ -3,11 +3,12 @@
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
-from uncertain_pm import fields, limits
+from uncertain_pm import cluster, fields, limits
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -25,12 +26,19 @@ def worker_count(workers: int | None) -> int:
 
 
 def run(
-    job: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int | None, title: str = ""
-) -> Iterator[Outcome]:
+    job: Callable[[Task], Outcome],
+    tasks: Sequence[Task],
+    workers: int | None,
+    title: str = "",
+    client: Any = None,
+) -> Generator[Outcome, None, None]:
     """Yield `job(task)` for each task in turn. With a `title`, long runs show a progress bar."""
     threads = min(worker_count(workers), len(tasks))
-    outcomes = _threaded(job, tasks, threads) if threads > 1 else map(job, tasks)
-    return _with_progress(outcomes, len(tasks), title) if title else outcomes
+    if client is not None:
+        outcomes = cluster.run(job, tasks, client)
+    else:
+        outcomes = _threaded(job, tasks, threads) if threads > 1 else (job(task) for task in tasks)
+    yield from _with_progress(outcomes, len(tasks), title) if title else outcomes
 
 
 def _threaded(
@@ -67,3 +75,15 @@ def _with_progress(outcomes: Iterable[Outcome], total: int, title: str) -> Itera
     finally:
         if bar is not None:
             bar.stop()
+
+
+@contextmanager
+def waiting(title: str) -> Iterator[None]:
+    """Show that a long step with no parts to count is under way."""
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        bar.add_task(title, total=None)
+        yield

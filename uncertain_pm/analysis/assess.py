@@ -35,7 +35,9 @@ def assess(model: Model, **options: Any) -> dict[str, xr.Dataset]:
     if leading:
         results["sensitivity"] = _ranking(model, seed=seed, target=target, workers=workers)
     if model.scenarios:
-        drawing = {key: main.attrs[key] for key in ("n", "sampler", "seed", "target")}
+        drawing: dict[str, Any] = {
+            key: main.attrs[key] for key in ("sampler", "seed", "target")
+        } | {"n": min(main.attrs["n"], 2**20)}
         results["scenarios"] = scenarios(model, workers=workers, **drawing)
     if len(names) > _MOST:
         note = (

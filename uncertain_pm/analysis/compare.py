@@ -1,5 +1,6 @@
 """Do the sampled fraction and the analytic boundary agree?"""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,8 +10,10 @@ from uncertain_pm.analysis import convergence as repeats
 from uncertain_pm.analysis import growth_map as maps
 from uncertain_pm.analysis.boundary import method_name
 from uncertain_pm.analysis.integration import choose_integrator, integral
-from uncertain_pm.analysis.propagate import Run, Tally
+from uncertain_pm.analysis.propagate import Sampled
 from uncertain_pm.analysis.result import result, scalar, variable
+from uncertain_pm.analysis.run import Run
+from uncertain_pm.analysis.tally import Tally
 from uncertain_pm.errors import at
 from uncertain_pm.models.model import Model
 
@@ -27,6 +30,9 @@ def compare(
     keep_draws: bool = True,
     map_over: Sequence[str] | Mapping[str, Any] | None = None,
     convergence: bool | Sequence[int] = False,
+    precision: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    client: Any = None,
 ) -> xr.Dataset:
     """P(growth) twice: as a fraction of the draws, and integrated over the analytic boundary.
 
@@ -42,45 +48,45 @@ def compare(
     >>> round(float(compare(example("falcon"), seed=1).p_boundary), 5)
     0.70094
     """
-    run = Run.checked(model, n, sampler, seed, target, keep_draws)
+    run = Run.checked(model, n, sampler, seed, target, keep_draws, False, precision, checkpoint)
     with at("map_over"):
         grid = maps.read_map(model, map_over)
     with at("convergence"):
         sizes = repeats.read_sizes(convergence, run.design.n)
     integrator = choose_integrator(model, solve_for, run.target)
-    tally = run.sample(workers, integrator)
+    tally = run.sample(workers, integrator, client=client)
+    sampled = Sampled(run, tally)
     p, error = integral(run, tally)
     disagreements = tally.count("disagrees")
     variables = {
         "p_boundary": scalar(p, f"P(λ > {run.target:.10g}), integrated over the boundary"),
         "p_boundary_error": scalar(error, "Standard error of the integral"),
-        **run.variables(tally),
+        **sampled.variables(),
         "disagreements": scalar(disagreements, "Draws on which the two methods disagree"),
-        "boundary_side": variable("draw", tally.draws["boundary_side"], "Side of the boundary"),
+        "boundary_side": variable("draw", sampled.draws("boundary_side"), "Side of the boundary"),
     }
-    coordinates = run.coordinates
+    coordinates = sampled.coordinates()
     for more, axes in (
         maps.growth_map(run, grid, workers),
         repeats.convergence(run, integrator, sizes, workers),
     ):
         variables |= more
         coordinates |= axes
-    doubts = list(model._sampling_doubts)
+    doubts = sampled.doubts()
     if disagreements:
         doubts.append(
             f"The boundary and the eigenvalue disagree on {disagreements:,} of the draws. The "
             f"search along {integrator.name} missed crossings, so trust the sampled fraction, or "
             "solve for another parameter."
         )
-    notes = run.notes(tally) + _notes(integrator.name, tally, grid, variables, sizes)
+    notes = sampled.notes() + _notes(integrator.name, tally, grid, variables, sizes)
     if integrator.name in model._space.joint.columns:
         notes.append(
             f"{integrator.name} comes from joint draws, so it has no distribution to integrate. "
             "The "
             "boundary only classifies each draw, and its estimate is the sampled fraction."
         )
-    options = run.options | {
-        "keep_draws": run.keep_draws,
+    options = sampled.options | {
         "solve_for": integrator.name,
         "map_over": {name: values.tolist() for name, values in grid.items()} or None,
         "convergence": sizes,
@@ -93,6 +99,7 @@ def compare(
         coordinates,
         doubts=doubts,
         notes=notes,
+        n=sampled.n,
         solve_for=integrator.name or "",
         method=method_name(tally.count("closed_form") > 0),
     )

@@ -1,6 +1,5 @@
 """How the error of P(growth) falls with n, for each sampler and both estimators."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,8 @@ import xarray as xr
 
 from uncertain_pm import fields, limits, tasks
 from uncertain_pm.analysis.integration import Integrator
-from uncertain_pm.analysis.propagate import Run
 from uncertain_pm.analysis.result import scalar, texts, variable
+from uncertain_pm.analysis.run import Run
 from uncertain_pm.errors import ModelError
 from uncertain_pm.sampling import estimates
 from uncertain_pm.sampling.design import SAMPLERS, Design
@@ -36,7 +35,7 @@ def convergence(
     """Root mean square errors over repeated runs, against a much longer run on the boundary."""
 
     def estimate(design: Design, threads: int | None) -> list[tuple[float, float]]:
-        repeat = replace(run, design=design, keep_draws=False, side_only=True)
+        repeat = Run(run.model, design, run.target, keep_draws=False, side_only=True)
         tally = repeat.sample(threads, integrator, title="")
         return [estimates.mean(tally.replicates(key)) for key in _ESTIMATORS.values()]
 

@@ -14,7 +14,6 @@ from uncertain_pm.analysis.bounds import gap_doubts, range_notes
 from uncertain_pm.analysis.crossings import margin_of, search_nodes
 from uncertain_pm.analysis.extremes import Extreme, extreme
 from uncertain_pm.analysis.integration import chance_of_growth, choose_integrator
-from uncertain_pm.analysis.propagate import Run
 from uncertain_pm.analysis.region import Region
 from uncertain_pm.analysis.result import (
     about,
@@ -25,6 +24,7 @@ from uncertain_pm.analysis.result import (
     scalar,
     variable,
 )
+from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at
 from uncertain_pm.models.model import Model

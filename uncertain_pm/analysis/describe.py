@@ -36,7 +36,7 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
         found.reproductive_value,
     )
     sensitivity, damping_ratio = found.sensitivity, found.damping_ratio
-    lifetime, generation_time, notes = _life_history(found.net_reproductive_rate, found.growth_rate)
+    lifetime, generation_time, notes = life_history(found.net_reproductive_rate, found.growth_rate)
     matrix = np.zeros((0, 0)) if found.matrix is None else found.matrix
     with np.errstate(all="ignore"):
         weights = np.outer(left[: len(matrix)], right[: len(matrix)])
@@ -84,7 +84,7 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
     )
 
 
-def _life_history(lifetime: float | None, growth_rate: float) -> tuple[float, float, list[str]]:
+def life_history(lifetime: float | None, growth_rate: float) -> tuple[float, float, list[str]]:
     """R0 and the generation time, with the reason for any that is undefined."""
     if lifetime is None:
         reason = "R0 and the generation time need the matrix as survival and reproduction."

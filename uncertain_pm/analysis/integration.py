@@ -12,7 +12,8 @@ import numpy as np
 
 from uncertain_pm.analysis.crossings import BATCH, find_crossings
 from uncertain_pm.analysis.influence import by_influence
-from uncertain_pm.analysis.propagate import Run, Tally
+from uncertain_pm.analysis.run import Run
+from uncertain_pm.analysis.tally import Tally
 from uncertain_pm.arrays import Integers, Values, slices, take
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.models.model import Model
@@ -101,7 +102,7 @@ def integral(run: Run, tally: Tally) -> tuple[float, float]:
         return p, 0.0  # nothing is left to sampling
     if tally.count("crossed") < _FEW:
         # The draws saw too little of the boundary for their spread to measure the error.
-        return p, float(np.fmax(error, 1 / run.design.n))
+        return p, float(np.fmax(error, 1 / tally.size))
     return p, error
 
 

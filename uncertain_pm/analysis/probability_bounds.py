@@ -9,9 +9,9 @@ from scipy import optimize
 from uncertain_pm.analysis.bounds import gap_doubts
 from uncertain_pm.analysis.extremes import extreme
 from uncertain_pm.analysis.integration import chance_of_growth, choose_integrator
-from uncertain_pm.analysis.propagate import Run
 from uncertain_pm.analysis.region import Region
 from uncertain_pm.analysis.result import parameter_coordinates, result, scalar, variable
+from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
 from uncertain_pm.errors import listed

@@ -100,6 +100,17 @@ def require_model(model: object) -> None:
         )
 
 
+def require_result(result: object, *analyses: str) -> None:
+    """Refuse anything but a result, or anything but one of the `analyses` named."""
+    if not isinstance(result, xr.Dataset) or "analysis" not in result.attrs:
+        raise ModelError(f"expected the result of an analysis, but got {shown(result)}.")
+    if analyses and result.attrs["analysis"] not in analyses:
+        raise ModelError(
+            f"expected a result of {' or '.join(analyses)}, "
+            f"but got one of {result.attrs['analysis']}."
+        )
+
+
 def result(
     analysis: str,
     model: Model,
@@ -111,28 +122,56 @@ def result(
     notes: Iterable[str] = (),
     **attrs: Any,
 ) -> xr.Dataset:
-    """Assemble a result and issue its warnings. `options` must repeat the run exactly."""
-    doubts = list(dict.fromkeys([*doubts, *model._numerical_doubts(options.get("target", 1.0))]))
+    """The result of an analysis of a model. `options` must repeat the run exactly."""
+    fixed = {name: value for step in model._fixes for name, value in step.items()}
+    words = {
+        "model_source": model.source,
+        "time_step": model.time_step,
+        "fixed": ", ".join(f"{name} = {value:.10g}" for name, value in fixed.items()),
+    }
+    return assemble(
+        analysis,
+        model.name,
+        options,
+        variables,
+        coordinates,
+        doubts=[*doubts, *model._numerical_doubts(options.get("target", 1.0))],
+        notes=[*notes, *model._dynamics.notes],
+        attrs=words | attrs,
+        origin={"model": model.text, "fixed": model._fixes},
+    )
+
+
+def assemble(
+    analysis: str,
+    name: str,
+    options: Mapping[str, Any],
+    variables: Mapping[str, xr.Variable],
+    coordinates: Mapping[str, xr.Variable],
+    *,
+    doubts: Iterable[str] = (),
+    notes: Iterable[str] = (),
+    attrs: Mapping[str, Any] | None = None,
+    origin: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """Any result, of a model or of records. Its warnings are issued here."""
+    doubts = list(dict.fromkeys(doubts))
     warn(doubts)
     provenance = {
         "analysis": analysis,
         "options": options,
-        "model": model.text,
-        "fixed": model._fixes,
+        **(origin or {}),
         "versions": _versions(),
     }
-    fixed = {name: value for step in model._fixes for name, value in step.items()}
     attrs = {
         "analysis": analysis,
-        "model_name": model.name,
-        "model_source": model.source,
-        "time_step": model.time_step,
-        "fixed": ", ".join(f"{name} = {value:.10g}" for name, value in fixed.items()),
+        "model_name": name,
+        **dict.fromkeys(("model_source", "time_step", "fixed"), ""),
         **{key: options[key] for key in ("target", "n", "sampler", "seed") if key in options},
-        **attrs,
+        **(attrs or {}),
         # NetCDF attributes hold no dicts, and lose the difference between a list of one and text.
         "warnings": "\n".join(doubts),
-        "notes": "\n".join(dict.fromkeys([*notes, *model._dynamics.notes])),
+        "notes": "\n".join(dict.fromkeys(notes)),
         "format_version": RESULT_FORMAT,
         "provenance": json.dumps(provenance, ensure_ascii=False),
     }

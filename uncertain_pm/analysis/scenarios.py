@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from uncertain_pm.analysis.propagate import Run
 from uncertain_pm.analysis.result import assumptions, result, texts, variable
+from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Integers, Values
 from uncertain_pm.core.pattern import side_of
 from uncertain_pm.errors import ModelError, at

@@ -8,8 +8,9 @@ import xarray as xr
 from scipy import optimize, special
 
 from uncertain_pm import fields, limits, tasks
-from uncertain_pm.analysis.propagate import QUANTILES, Run
+from uncertain_pm.analysis.propagate import QUANTILES
 from uncertain_pm.analysis.result import assumptions, result, scalar, variable
+from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats, slices, take
 from uncertain_pm.errors import ModelError, at
 from uncertain_pm.models.dynamics import AllStarts
@@ -212,7 +213,8 @@ def _summaries(logs: Floats) -> tuple[Floats, Floats]:
 def _over_all_starts(starts: AllStarts) -> tuple[dict[str, float], list[str]]:
     """The bounds of Stott et al. (2011), from each start's amplification until it repeats."""
     size = len(starts.inertias)
-    series, ended = list(islice(starts.amplifications, 2)), False
+    times, series = map(list, zip(*islice(starts.amplifications, 2), strict=True))
+    ended = False
     found = {"reactivity_upper": series[1].max(), "reactivity_lower": series[1].min()}
     if not np.isfinite(starts.inertias).all():
         return found, [
@@ -220,7 +222,9 @@ def _over_all_starts(starts: AllStarts) -> tuple[dict[str, float], list[str]]:
             "bounds are undefined."
         ]
     while not ended and len(series) < min(limits.TIME_STEPS, 2 * 10**7 // size):
-        series += islice(starts.amplifications, len(series))
+        for time, amplification in islice(starts.amplifications, len(series)):
+            times.append(time)
+            series.append(amplification)
         earlier = (
             starts.inertias[None] if starts.settles else np.array(series[-min(size, 100) - 1 : -1])
         )
@@ -238,14 +242,14 @@ def _over_all_starts(starts: AllStarts) -> tuple[dict[str, float], list[str]]:
             "The structure settles too slowly for the remaining bounds to be found.",
         ]
     # The Kreiss bounds are extremes of means of the amplification with geometric weights.
-    departures, times = np.array(series) - starts.inertias, np.arange(len(series))
+    departures, edges = np.array(series) - starts.inertias, np.append(times, times[-1] + 1)
 
     def kreiss(sign: int) -> float:
         def loss(log_memory: float) -> float:
-            kept = special.expit(log_memory)
-            return -np.max(sign * (starts.inertias + (1 - kept) * kept**times @ departures))
+            weights = -np.diff(np.exp(special.log_expit(log_memory) * edges))
+            return -np.max(sign * (starts.inertias + weights @ departures))
 
-        grid = np.linspace(-12, np.log(len(series)) + (12 if starts.settles else -3), 120)
+        grid = np.linspace(-12, np.log(edges[-1]) + (12 if starts.settles else -3), 120)
         best = int(np.argmin([loss(x) for x in grid]))
         fit = optimize.minimize_scalar(
             loss, bounds=(grid[max(best - 1, 0)], grid[min(best + 1, 119)])

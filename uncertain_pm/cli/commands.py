@@ -8,18 +8,19 @@ from typer import Argument, Option
 import uncertain_pm as upm
 from uncertain_pm.cli import options as o
 from uncertain_pm.cli.app import app
+from uncertain_pm.cli.results import write_model_file
 from uncertain_pm.cli.runner import analysis_command
-from uncertain_pm.errors import ModelError
 
-_COMPARING = (*o.DRAWING, "keep_draws", "solve_for", "convergence")
+_SAMPLING = (*o.DRAWING[1:], "keep_draws", "precision", "checkpoint", "scheduler")
+_COMPARING = (*_SAMPLING, "solve_for", "convergence")
 
 
 @analysis_command(*_COMPARING)
-def run(model: Any, map_over: o.Map = None, **options: Any) -> Any:
+def run(model: Any, n: o.Draws = None, map_over: o.Map = None, **options: Any) -> Any:
     """The main job: print the verdict, and write tables and figures to a folder."""
     from uncertain_pm.analysis.assess import assess
 
-    return assess(model, map_over=o.names(map_over), **options)
+    return assess(model, n=n, map_over=o.names(map_over), **options)
 
 
 @app.command()
@@ -31,18 +32,12 @@ def init(
 ) -> None:
     """Write a commented model file to start from."""
     from uncertain_pm import fields
-    from uncertain_pm.output.files import staged
     from uncertain_pm.readers.model_file import EXAMPLES
 
     source = Path(__file__).with_name("starter.toml")
     if example is not None:
         source = EXAMPLES[fields.choice(example, "example", EXAMPLES)]
-    file = file if file.suffix.lower() == ".toml" else Path(f"{file}.toml")
-    with staged(file.parent) as scratch:
-        if file.exists():
-            raise ModelError(f"{file} already exists. Give another name.")
-        (scratch / file.name).write_bytes(source.read_bytes())
-    print(f"Wrote {file}. Edit it, then: uncertain-pm run {file}")
+    write_model_file(file, source.read_text("utf-8"))
 
 
 @analysis_command()
@@ -57,16 +52,17 @@ def describe(model: Any, **options: Any) -> Any:
     return upm.describe(model, **options)
 
 
-@analysis_command(*o.DRAWING, "keep_draws")
+@analysis_command(*_SAMPLING)
 def propagate(
     model: Any,
+    n: o.Draws = None,
     side_only: Annotated[
         bool, Option("--side-only", help="Find only the chance of growth, which is faster.")
     ] = False,
     **options: Any,
 ) -> Any:
     """Sample the parameters: how is the growth rate distributed?"""
-    return upm.propagate(model, side_only=side_only, **options)
+    return upm.propagate(model, n=n, side_only=side_only, **options)
 
 
 @analysis_command("target", "workers")
@@ -89,6 +85,33 @@ def boundary(
 
 
 @analysis_command(*_COMPARING)
-def compare(model: Any, map_over: o.Map = None, **options: Any) -> Any:
+def compare(model: Any, n: o.Draws = None, map_over: o.Map = None, **options: Any) -> Any:
     """Set the sampled chance of growth beside that from the analytic boundary."""
-    return upm.compare(model, map_over=o.names(map_over), **options)
+    return upm.compare(model, n=n, map_over=o.names(map_over), **options)
+
+
+@analysis_command("sampler", "seed", "workers")
+def transient(
+    model: Any,
+    initial: Annotated[
+        str | None, Option(help="The start: a stage, STAGE=NUMBER pairs, numbers, or stable.")
+    ] = None,
+    steps: Annotated[int, Option(help="The number of time steps.")] = 50,
+    threshold: Annotated[float | None, Option(help="Give the chance of passing this size.")] = None,
+    demographic: Annotated[
+        bool, Option("--demographic", help="Draw the fates of individuals.")
+    ] = False,
+    n: Annotated[int, Option("--n", help="The number of runs.")] = 1024,
+    **options: Any,
+) -> Any:
+    """Project the population through its first steps."""
+    start = None if initial is None else o.by_stage(initial, model.stages, "--initial")
+    return upm.transient(
+        model,
+        initial=start,
+        steps=steps,
+        threshold=threshold,
+        demographic=demographic,
+        n=n,
+        **options,
+    )

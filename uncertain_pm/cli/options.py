@@ -12,6 +12,15 @@ Source = Annotated[
     str,
     Argument(metavar="MODEL", help="A model file, a matrix file, or an example such as thistle."),
 ]
+Draws = Annotated[
+    Any,
+    Option(
+        "--n",
+        metavar="N",
+        parser=float,
+        help="The number of draws: 4096, or with --precision up to 1e9.",
+    ),
+]
 Map = Annotated[str | None, Option("--map", metavar="X,Y", help="Map growth over two parameters.")]
 
 
@@ -20,17 +29,28 @@ def _option(kind: Any, default: Any, words: str, *flags: str, **more: Any) -> tu
 
 
 def _for_files(kind: Any, default: Any, words: str, *flags: str, **more: Any) -> tuple[Any, Any]:
-    return _option(kind, default, words, *flags, rich_help_panel="Reading a plain matrix", **more)
+    return _option(kind, default, words, *flags, rich_help_panel="Reading a table", **more)
 
 
-#: Options that a command passes on to its analysis, each with its type and default.
-ANALYSIS = {
+def _for_long(kind: Any, words: str, *flags: str, **more: Any) -> tuple[Any, Any]:
+    return _option(kind | None, None, words, *flags, rich_help_panel="Long runs", **more)
+
+
+#: Options that several commands have, each with its type and default.
+SHARED = {
     "n": _option(float, 4096, "The number of draws.", "--n", metavar="N"),
     "sampler": _option(str, "sobol", "sobol, lhs (Latin hypercube) or mc (Monte Carlo)."),
     "seed": _option(int | None, None, "Repeats a run. By default one is chosen and shown."),
     "target": _option(float, 1.0, "The growth rate that divides the two sides."),
     "workers": _option(int | None, None, "Threads. By default, one for each core."),
-    "keep_draws": _option(bool, True, "Keep every draw, or only the summaries."),
+    "keep_draws": _for_long(
+        bool,
+        "Keep every draw. By default, unless there are very many.",
+        "--keep-draws/--no-keep-draws",
+    ),
+    "precision": _for_long(float, "Stop once the chance of growth is known this closely."),
+    "checkpoint": _for_long(Path, "A file from which a broken run resumes."),
+    "scheduler": _for_long(str, "Run on the Dask cluster at this address.", metavar="ADDRESS"),
     "solve_for": _option(
         str | None, None, "The parameter to solve for. By default, the best.", metavar="NAME"
     ),
@@ -44,27 +64,40 @@ ANALYSIS = {
     "convergence": _option(
         bool, False, "Show how each sampler's error falls with n.", "--convergence"
     ),
-}
-DRAWING = ("n", "sampler", "seed", "target", "workers")
-#: Options of every analysis command.
-COMMON = {
     "pinned": _option(
         list[str] | None, None, "Pin a parameter. Repeatable.", "--set", metavar="NAME=VALUE"
     ),
     "out": _option(
-        Path | None, None, "A folder for tables and figures, or one csv, xlsx, json, md, tex or nc."
+        Path | None,
+        None,
+        "A folder for tables and figures, or a file: csv, xlsx, json, md, tex, nc, html.",
     ),
     "as_json": _option(bool, False, "Print one JSON object and nothing else.", "--json"),
-}
-#: The options of `load`.
-READING = {
     "vary": _for_files(str | None, None, "Make each non-zero entry an interval.", metavar="10%"),
     "transpose": _for_files(bool, False, "Its rows are the stage now.", "--transpose"),
     "sheet": _for_files(str | None, None, "The workbook's sheet."),
     "delimiter": _for_files(str | None, None, "What separates the columns."),
     "decimal": _for_files(str | None, None, "The decimal mark, a point or a comma."),
     "encoding": _for_files(str | None, None, "The text's encoding, such as cp1250."),
+    "parameters": _for_files(Path | None, None, "A table of the parameters in its formulas."),
+    "sample_sizes": _for_files(
+        str | None, None, "The individuals behind each column.", metavar="40,25"
+    ),
+    "id": _for_files(str | None, None, "The matrix to take from a collection.", "--id"),
+    "column": _for_files(
+        list[str] | None,
+        None,
+        "The heading of a standard column. Repeatable.",
+        metavar="age=HEADING",
+    ),
+    "unit": _for_files(str, "days", "Ages from dates in days, weeks, months or years."),
+    "dates": _for_files(str | None, None, "The order in a date: dmy or mdy."),
+    "end": _for_files(str | None, None, "The day on which the records stop."),
 }
+DRAWING = ("n", "sampler", "seed", "target", "workers")
+TABLES = ("sheet", "delimiter", "decimal", "encoding")
+#: The options of `load`.
+READING = ("vary", "sample_sizes", "parameters", "id", "transpose", *TABLES)
 
 
 def as_number(text: str, option: str) -> float:
@@ -112,6 +145,8 @@ def values(text: str, option: str) -> Any:
 
 def by_stage(text: str, stages: tuple[str, ...], option: str) -> Any:
     """A stage's name, STAGE=NUMBER pairs, or a number for every stage."""
-    if text in stages or not set(text) & set("=,"):
+    if text in stages or "(" in text:
         return text
+    if not set(text) & set("=,"):
+        return float(text) if text.replace(".", "", 1).isdecimal() else text
     return numbers(names(text), option) if "=" in text else values(text, option)

@@ -31,7 +31,7 @@ def say(lines: Iterable[str], stream: TextIO | None = None) -> None:
         print(textwrap.fill(line, width, subsequent_indent="  ") if width else line, file=stream)
 
 
-def show_table(text: Any, most: int = 40) -> None:
+def show_table(text: Any, more: int) -> None:
     """Print a table from `for_reading`."""
     from rich import box
     from rich.console import Console
@@ -41,9 +41,9 @@ def show_table(text: Any, most: int = 40) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading, numeric in zip(text.columns, text.attrs["numeric"], strict=True):
         table.add_column(Text(heading), justify="right" if numeric else "left", overflow="fold")
-    for row in text.head(most).to_numpy().tolist():
+    for row in text.to_numpy().tolist():
         table.add_row(*map(Text, row))
     print()
     Console(width=None if sys.stdout.isatty() else 200).print(table)
-    if len(text) > most:
-        print(f"... and {len(text) - most:,} more rows, which --out saves.")
+    if more > 0:
+        print(f"... and {more:,} more rows, which --out saves.")

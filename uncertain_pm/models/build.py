@@ -11,6 +11,7 @@ from uncertain_pm.models.grids import read_formula, read_leslie, read_matrix
 from uncertain_pm.models.integral.model import read_integral, state_variables
 from uncertain_pm.models.model import Model
 from uncertain_pm.models.renewal.model import read_renewal
+from uncertain_pm.models.sample_sizes import with_sample_sizes
 from uncertain_pm.parameters.parameter import check_name
 from uncertain_pm.parameters.space import Space, read_space
 
@@ -35,7 +36,7 @@ def build(
     remarks: tuple[str, ...] = (),
 ) -> Model:
     """Check a description and make its model. `text` is called once it is known to be sound."""
-    spec = fields.table(spec, "the model", _KEYS)
+    spec = with_sample_sizes(fields.table(spec, "the model", (*_KEYS, "parameter_table")))
     name, source, time_step = (fields.text(spec.get(key, ""), key) for key in _WORDS)
     space = read_space(spec)
     made = dynamics(space) if dynamics else _read_dynamics(spec, space)

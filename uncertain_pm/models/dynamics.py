@@ -58,9 +58,12 @@ class Demography(NamedTuple):
 
 
 class AllStarts(NamedTuple):
-    """For a single individual of each kind: its amplification at times 0, 1, ..., and its limit."""
+    """For a single individual of each kind: its amplification through time, and the limit.
 
-    amplifications: Iterator[Floats]
+    The times begin 0, 1, 2, and may later take longer strides.
+    """
+
+    amplifications: Iterator[tuple[int, Floats]]
     inertias: Floats
     settles: bool  # if not, the amplifications cycle about the inertias
 

@@ -18,12 +18,12 @@ def read_matrix(
     spec: Mapping[str, Any], builder: Builder, scope: Mapping[str, int]
 ) -> FormulaMatrix:
     with at("[matrix]"):
-        table = fields.table(spec["matrix"], "it", ("stages", *PARTS))
+        table = fields.table(spec["matrix"], "it", ("stages", *PARTS, "sample_sizes"))
         parts = [part for part in PARTS if part in table]
         if parts not in (["rows"], ["survival", "reproduction"]):
             found = f"has {listed(parts)}" if parts else "has neither"
             raise ModelError(f"give either rows, or both survival and reproduction. It {found}.")
-        grids = {part: _square(table[part], part) for part in parts}
+        grids = {part: square(table[part], part) for part in parts}
         size = len(grids[parts[0]])
         if len(grids[parts[-1]]) != size:
             raise ModelError(
@@ -114,7 +114,7 @@ def _check_size(size: int) -> None:
         raise ModelError(f"the model has {size:,} stages or more; the limit is {limits.STAGES:,}.")
 
 
-def _square(given: Any, part: str) -> list[list[Any]]:
+def square(given: Any, part: str) -> list[list[Any]]:
     rows = fields.items(given, part)
     _check_size(len(rows))
     if not rows:

@@ -38,15 +38,18 @@ def matrix_model(
     survival: Any = None,
     reproduction: Any = None,
     stages: Sequence[str] | None = None,
+    sample_sizes: Sequence[float] | None = None,
     **sections: Unpack[Sections],
 ) -> Model:
     """A matrix model from `rows`, or from `survival` and `reproduction`.
 
     Each is a square grid of numbers and formulas, in which entry [i][j] is the flow from stage j
-    to stage i. `sections` are those of a model file, as dicts and lists: `name`, `source`,
-    `time_step`, `parameters`, `define`, `correlations`, `dirichlet`, `regressions`, `scenarios`
-    and `draws`. A parameter may also be a frozen `scipy.stats` distribution, and `draws` is a data
-    frame, `{name: values}`, or the result of `bootstrap`.
+    to stage i. `sample_sizes`, the individuals behind each column, make its numbers uncertain.
+
+    `sections` are those of a model file, as dicts and lists: `name`, `source`, `time_step`,
+    `parameters`, `define`, `correlations`, `dirichlet`, `regressions`, `scenarios` and `draws`. A
+    parameter may also be a frozen `scipy.stats` distribution, and `draws` is a data frame,
+    `{name: values}`, or the result of `bootstrap`.
 
     >>> model = matrix_model([[0, "f"], [0.5, 0]], parameters={"f": {"interval": [6, 10]}})
     >>> float(model.growth_rate())
@@ -56,7 +59,7 @@ def matrix_model(
     for part in PARTS:
         with at(f"[matrix] {part}"):
             _follow_labels(matrix, part)
-    return from_spec(_spec(sections) | {"matrix": matrix})
+    return from_spec(_spec(sections) | {"matrix": matrix | {"sample_sizes": sample_sizes}})
 
 
 def leslie_model(classes: Tables, **sections: Unpack[Sections]) -> Model:

@@ -1,5 +1,7 @@
 """The model as users hold it: parameters, dynamics, and the words that go with them."""
 
+import html
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -21,7 +23,7 @@ _TAIL = 1e-5
 class Model:
     """A population model with its uncertain parameters. It never changes.
 
-    Get one from `load`, `loads`, `example`, `matrix_model`, `leslie_model` or `function_model`.
+    Get one from `load`, `loads`, `example`, or a function such as `matrix_model`.
     `text` is its model file, before any `fix`; it is empty if the model holds a Python function.
     """
 
@@ -44,6 +46,30 @@ class Model:
     def __repr__(self) -> str:
         uncertain = listed(self.uncertain) or "none"
         return f"<Model {self.name!r}: {len(self.stages)} stages; uncertain: {uncertain}>"
+
+    def _repr_html_(self) -> str:
+        def row(cells: Iterable[object], tag: str = "td") -> str:
+            return (
+                "<tr>"
+                + "".join(
+                    f'<{tag} style="text-align:left">{html.escape(str(x))}</{tag}>' for x in cells
+                )
+                + "</tr>"
+            )
+
+        shown = list(self._space.parameters.values())[:50]
+        rows = [row((p.name, p.label, f"{p.nominal:g} {p.unit}", p.uncertainty)) for p in shown]
+        rows = (
+            [row(("Parameter", "Description", "Nominal value", "Uncertainty"), "th"), *rows]
+            if rows
+            else []
+        )
+        return (  # the classes keep a notebook from reading dollar signs as mathematics
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self.name)}</b><br>'
+            f"λ = {self.growth_rate():.6g} at the nominal values; {len(self.stages):,} stages; "
+            f"{len(self.uncertain)} of {len(self.parameters)} parameters uncertain</p>"
+            f"<table>{''.join(rows)}</table></div>"
+        )
 
     @property
     def stages(self) -> tuple[str, ...]:

@@ -124,12 +124,16 @@ class SteppedTransients(Transients):
     def all_starts(self, point: Values) -> AllStarts:
         spectrum, backwards = self._spectrum(point), self._matrix(point).T
 
-        def amplifications() -> Iterator[Floats]:
-            sums = np.ones(backwards.shape[0])
-            while True:
-                yield sums
-                sums = backwards @ sums / spectrum.growth_rate
+        settles = not spectrum.damping_ratio < 1 + 1e-9
 
-        return AllStarts(
-            amplifications(), spectrum.vectors[1], not spectrum.damping_ratio < 1 + 1e-9
-        )
+        def amplifications() -> Iterator[tuple[int, Floats]]:
+            sums, step = np.ones(backwards.shape[0]), backwards / spectrum.growth_rate
+            time, stride = 0, 1
+            while True:
+                yield time, sums
+                # By now only slow changes are left, which longer strides can follow.
+                if settles and len(sums) <= 500 and time >= 4096 * stride:
+                    step, stride = step @ step, 2 * stride
+                sums, time = step @ sums, time + stride
+
+        return AllStarts(amplifications(), spectrum.vectors[1], settles)

@@ -10,13 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from uncertain_pm import fields
+from uncertain_pm.analysis.result import require_result
 from uncertain_pm.errors import ModelError, at
-from uncertain_pm.output.files import staged
+from uncertain_pm.files import as_path, staged
 from uncertain_pm.output.markup import latex_table, markdown_table
 from uncertain_pm.output.spreadsheets import write_csv, write_workbook
-from uncertain_pm.output.stored import require_result
 from uncertain_pm.output.tables import for_reading, tables
-from uncertain_pm.readers.text import as_path
 
 SUFFIXES = (".csv", ".xlsx", ".json", ".md", ".tex")
 _MOST_PRINTED = 2000

@@ -6,14 +6,14 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from uncertain_pm.output.figures.catalogue import figures_of
-from uncertain_pm.output.files import staged
+from uncertain_pm.files import staged
+from uncertain_pm.output.report import as_html, pictures_of
 from uncertain_pm.output.spreadsheets import write_csv, write_workbook
 from uncertain_pm.output.stored import save
 from uncertain_pm.output.tables import tables
 
 _INDEX = ".uncertain-pm-files"
-_MOST_IN_WORKBOOK, _MOST_IN_CSV = 500_000, 10_000_000  # cells; the stored result has them all
+_MOST_IN_WORKBOOK, _MOST_IN_CSV = 200_000, 3_000_000  # cells; the stored result has them all
 
 
 def write_folder(results: Mapping[str, xr.Dataset], folder: Path) -> list[str]:
@@ -26,14 +26,26 @@ def write_folder(results: Mapping[str, xr.Dataset], folder: Path) -> list[str]:
             made = tables(result)
             about.append(made.pop("about").assign(result=key))
             frames |= {f"{key}-{name}" if k else name: frame for name, frame in made.items()}
-        frames["about"] = pd.concat(about, ignore_index=True).drop_duplicates(["item", "text"])
+        frames["about"] = pd.concat(
+            about,
+        ).drop_duplicates(["item", "text"], ignore_index=True)
+        for name, frame in list(frames.items()):
+            if frame.size > _MOST_IN_WORKBOOK:
+                where = "CSV" if frame.size <= _MOST_IN_CSV else "NetCDF"
+                frames["about"].loc[len(frames["about"])] = [
+                    "Left out",
+                    f"The table {name} is too long for the workbook. See the {where} file.",
+                    "",
+                ]
         for name, frame in frames.items():
             if frame.size <= _MOST_IN_CSV:
                 write_csv(frame, scratch / f"{name}.csv")
         small = {name: frame for name, frame in frames.items() if frame.size <= _MOST_IN_WORKBOOK}
         write_workbook(small, scratch / "tables.xlsx")
-        for name, figure in figures_of(results):
-            figure.savefig(scratch / f"{name}.png", dpi=150)
+        for name, picture in (pictures := pictures_of(results)).items():
+            (scratch / f"{name}.png").write_bytes(picture)
+        if "compare" in results:
+            (scratch / "report.html").write_text(as_html(results, pictures), "utf-8")
         names = sorted(file.name for file in scratch.iterdir())
         index = folder / _INDEX
         earlier = index.read_text("utf-8", "replace").splitlines() if index.is_file() else []

@@ -6,21 +6,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from uncertain_pm.errors import ModelError, at, shown
-from uncertain_pm.output.files import staged
-from uncertain_pm.readers.text import as_path
+from uncertain_pm.analysis.result import require_result
+from uncertain_pm.errors import ModelError, at
+from uncertain_pm.files import as_path, staged
 from uncertain_pm.version import RESULT_FORMAT
-
-
-def require_result(result: object, *analyses: str) -> None:
-    """Refuse anything but a result, or anything but one of the `analyses` named."""
-    if not isinstance(result, xr.Dataset) or "analysis" not in result.attrs:
-        raise ModelError(f"expected the result of an analysis, but got {shown(result)}.")
-    if analyses and result.attrs["analysis"] not in analyses:
-        raise ModelError(
-            f"expected a result of {' or '.join(analyses)}, "
-            f"but got one of {result.attrs['analysis']}."
-        )
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from uncertain_pm.analysis.result import require_result
 from uncertain_pm.arrays import Floats
 from uncertain_pm.output import digits
-from uncertain_pm.output.stored import require_result
 
 _NAMES: dict[tuple[Hashable, ...], str] = {
     ("draw",): "draws",
@@ -22,6 +22,13 @@ _NAMES: dict[tuple[Hashable, ...], str] = {
     ("lever",): "curve",
     ("point",): "curve",
     ("term",): "terms",
+    ("time",): "course",
+    ("quantile", "time"): "course_quantiles",
+    ("transition",): "transitions",
+    ("transition", "y", "x"): "kernels",
+    ("age",): "curve",
+    ("age_class",): "classes",
+    ("id",): "matrices",
     ("parameter", "step"): "curves",
     ("to_stage", "from_stage"): "entries",
 }
@@ -50,6 +57,8 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
         unasked = variable.attrs.get("optional") and variable.isnull().all()
         if variable.size and variable.attrs.get("tabled", 1) and not repeats and not unasked:
             groups.setdefault(variable.dims, []).append(str(name))
+    if "sample" in result and result["sample"].size:
+        groups.setdefault(("draw",), [])
     if result.sizes.get("parameter"):
         groups.setdefault(("parameter",), [])
     made = {}
@@ -105,7 +114,10 @@ def _long(result: xr.Dataset, dims: tuple[Hashable, ...], names: list[str]) -> p
     if dims == ("draw",) and "sample" in result:
         for k, name in enumerate(result["parameter"].values.tolist()):
             key = f"{name} value" if name in (*names, "draw") else name
-            columns[key] = (str(result["label"].values[k]) or name, result["sample"].values[:, k])
+            columns[key] = (
+                ("label" in result.coords and str(result["label"].values[k])) or name,
+                result["sample"].values[:, k],
+            )
     return _frame(columns | {name: column(result[name]) for name in names})
 
 

@@ -127,11 +127,13 @@ class Shares:
 
     weights: dict[str, float]
     total: float = 1.0
+    prior: float = 0.0  # the part of each weight that its nominal value leaves out
 
     def parameter(self, name: str, label: str, unit: str) -> Parameter:
         """One share, with its marginal distribution."""
         weight, size = self.weights[name], sum(self.weights.values())
-        nominal = self.total * weight / size
+        seen = size - self.prior * len(self.weights)
+        nominal = self.total * ((weight - self.prior) / seen if seen > 1e-12 else weight / size)
         if len(self.weights) == 1 or self.total == 0:
             return Parameter(name, nominal, limits=(0, 1), label=label, unit=unit)
         marginal = Distribution(stats.beta, {"a": weight, "b": size - weight, "scale": self.total})
@@ -182,7 +184,7 @@ def read_shares(given: Any) -> list[Shares]:
     seen: set[str] = set()
     for number, item in enumerate(fields.items(given, "[[dirichlet]]"), 1):
         with at(f"[[dirichlet]] {number}"):
-            table = fields.table(item, "a Dirichlet", ("counts", "prior"))
+            table = fields.table(item, "a Dirichlet", ("counts", "prior", "value"))
             fields.required(table, "counts", by="a Dirichlet")
             counts = fields.table(table["counts"], "counts")
             prior = fields.nonnegative(table.get("prior", JEFFREYS), "prior")
@@ -196,8 +198,16 @@ def read_shares(given: Any) -> list[Shares]:
                     raise ModelError(f"{name} has a count of 0, so the prior must be above 0.")
                 if name in seen:
                     raise ModelError(f"{name} is already a share of another Dirichlet.")
-            if abs(sum(counts.values()) - 1) < 0.02 and max(counts.values()) < 1:
+            if (
+                abs(sum(counts.values()) - 1) < 0.02
+                and max(counts.values()) < 1
+                and "value" not in table
+            ):
                 raise ModelError("these look like proportions. Give the numbers of individuals.")
             seen |= set(counts)
-            groups.append(Shares(weights))
+            observed = (
+                fields.choice(table.get("value", "mean"), "value", ("mean", "observed"))
+                == "observed"
+            )
+            groups.append(Shares(weights, prior=prior * observed))
     return groups

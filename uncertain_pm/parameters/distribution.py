@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from uncertain_pm.arrays import Floats
 from uncertain_pm.parameters.quantile_table import QuantileTable
@@ -52,7 +52,7 @@ class Distribution:
         if self.family.name == "uniform":
             standard = 1 - p if self._mirrored else p
         else:
-            standard = _table(self.family, *arguments.items())(p, self._mirrored)
+            standard = _table(self.family.name, *arguments.items())(p, self._mirrored)
         return np.clip(standard * scale + place, *self.support)  # the clip is against rounding
 
     @cached_property
@@ -79,5 +79,6 @@ class Distribution:
 
 
 @lru_cache(maxsize=1024)
-def _table(family: Any, *shapes: tuple[str, float]) -> QuantileTable:
+def _table(name: str, *shapes: tuple[str, float]) -> QuantileTable:
+    family = getattr(stats, name)
     return QuantileTable(partial(family.ppf, **dict(shapes)), partial(family.isf, **dict(shapes)))

@@ -176,7 +176,11 @@ class Space:
         groups = []
         for group in self.shares:
             left = group.left_by({name: parameters[name].nominal for name in values})
-            rest = Shares({k: w for k, w in group.weights.items() if k not in values}, float(left))
+            rest = Shares(
+                {k: w for k, w in group.weights.items() if k not in values},
+                float(left),
+                group.prior,
+            )
             for name in rest.weights:
                 parameters[name] = rest.parameter(name, self[name].label, self[name].unit)
             if len(rest.weights) > 1 and rest.total > 0:

@@ -26,8 +26,13 @@ def read_matrix_file(
     path: Path, options: Mapping[str, Any], names: Collection[str] = ()
 ) -> MatrixFile:
     """Read a matrix whose formulas may use `names`."""
-    sheet = read_sheet(path, options)
-    grid, stages, remarks = matrix_of(sheet, names)
+    return matrix_from(read_sheet(path, {"prefer": "matrix", **options}), path, options, names)
+
+
+def matrix_from(
+    sheet: Sheet, path: Path, options: Mapping[str, Any], names: Collection[str]
+) -> MatrixFile:
+    grid, stages, remarks = _matrix_of(sheet, names)
     if options.get("transpose"):
         grid = [list(column) for column in zip(*grid, strict=True)]
     elif stages and re.match(r"(?i)from\b", str(sheet.rows[0][0])):
@@ -38,7 +43,7 @@ def read_matrix_file(
     return MatrixFile(grid, stages, remarks)
 
 
-def matrix_of(sheet: Sheet, names: Collection[str]) -> MatrixFile:
+def _matrix_of(sheet: Sheet, names: Collection[str]) -> MatrixFile:
     top, left = sheet.rows[0], [row[0] for row in sheet.rows]
     if max(len(top), len(left)) > limits.STAGES + 1:
         raise ModelError(
@@ -82,7 +87,7 @@ def _labels(top: Sequence[Any], left: Sequence[Any], names: Collection[str]) -> 
 
     if len(top) != len(left):
         return len(left) > len(top) and words(top), len(top) > len(left) and words(left)
-    if len(top) == 1 or is_entry(top[0]):
+    if len(top) == 1 or is_entry(top[0]) or top[0] in _MISSING or str(top[0]).startswith("#"):
         return False, False
     across, down = [label_of(cell) for cell in top[1:]], [label_of(cell) for cell in left[1:]]
     named = words(top[1:]), words(left[1:])
@@ -92,7 +97,7 @@ def _labels(top: Sequence[Any], left: Sequence[Any], names: Collection[str]) -> 
     matched = matched and (
         not all(map(is_numeral, across)) or (len(across) > 2 and all(map(str.isdigit, across)))
     )
-    both = all(named) or matched or (numbered and top[0] not in _MISSING)
+    both = all(named) or matched or numbered
     both = both or (named[0] and _numbering(down)) or (named[1] and _numbering(across))
     return both, both
 

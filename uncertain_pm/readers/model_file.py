@@ -2,20 +2,25 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from uncertain_pm import fields, limits
 from uncertain_pm.errors import ModelError, at, listed, shown
+from uncertain_pm.files import as_path
 from uncertain_pm.models.build import build
-from uncertain_pm.models.grids import PARTS, in_order, read_stages
 from uncertain_pm.models.in_code import from_spec
 from uncertain_pm.models.model import Model
-from uncertain_pm.readers.matrix_file import read_matrix_file
-from uncertain_pm.readers.sheet import OPTIONS
-from uncertain_pm.readers.text import as_path, read_text
-from uncertain_pm.readers.vary import read_share, varied
+from uncertain_pm.readers import compadre
+from uncertain_pm.readers.collection import holds_many, read_collection
+from uncertain_pm.readers.linked_files import bring_in
+from uncertain_pm.readers.matrix_file import matrix_from
+from uncertain_pm.readers.parameter_table import read_parameters
+from uncertain_pm.readers.plain import plain_model
+from uncertain_pm.readers.sheet import read_sheet
+from uncertain_pm.readers.table import read_table
+from uncertain_pm.readers.text import read_text
 
 EXAMPLES = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("examples/*.toml"))}
 
@@ -23,37 +28,59 @@ EXAMPLES = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("e
 def load(
     path: str | os.PathLike[str],
     *,
+    parameters: str | os.PathLike[str] | None = None,
     vary: float | str | None = None,
+    sample_sizes: Sequence[float] | None = None,
+    id: str | int | None = None,
     transpose: bool = False,
     sheet: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Model:
-    """Read a model file (.toml), or a matrix from CSV, text or a spreadsheet.
+    """Read a model file (.toml), or a matrix from CSV, text, a spreadsheet or a collection.
 
-    For a matrix, `vary="10%"` makes each non-zero entry an interval of ±10%, and `transpose` says
-    that its rows are the stage now. The other options settle what a file leaves ambiguous.
+    For a matrix: `parameters` is a table of the names in its formulas; `vary="10%"` makes each
+    non-zero number an interval of ±10%; `sample_sizes` gives the individuals behind each column;
+    `id` chooses one of a collection; and `transpose` says that its rows are the stage now. The
+    other options settle what a file leaves ambiguous.
     """
     file = as_path(path)
-    options = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "transpose": transpose}
-    with at(str(path)):
-        if ".toml" in (suffix.lower() for suffix in file.suffixes):
-            if given := [key for key, value in (options | {"vary": vary}).items() if value]:
+    reading = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
+    uncertainty: dict[str, Any] = {"vary": vary, "sample_sizes": sample_sizes}
+    options = (
+        reading | uncertainty | {"parameters": parameters, "id": id, "transpose": transpose or None}
+    )
+    given = [key for key, value in options.items() if value is not None and key != "encoding"]
+    if ".toml" in (suffix.lower() for suffix in file.suffixes):
+        with at(str(path)):
+            if given:
                 raise ModelError(f"{listed(given)} is for a plain matrix, not for a model file.")
             text, remarks = read_text(file, encoding)
             return _from_text(text, file.parent, file.stem, remarks)
-        share = None if vary is None else read_share(vary)
-        matrix = read_matrix_file(file, options | {"encoding": encoding})
-        parameters: dict[str, Any] = {}
-        if share:
-            matrix, parameters = varied(matrix, share)
-        spec = {
-            "name": file.stem,
-            "parameters": parameters,
-            "matrix": {"stages": matrix.stages, "rows": matrix.grid},
-        }
-        return from_spec(spec, remarks=tuple(matrix.remarks))
+    with at(str(path)):
+        table = (
+            None
+            if file.suffix.lower() in compadre.SUFFIXES
+            else read_sheet(file, {"prefer": "matrix"} | reading)
+        )
+    if table is None or id is not None or holds_many(table.rows[0]):
+        if spare := [key for key in given if key in ("parameters", "transpose")]:
+            raise ModelError(f"{path}: {listed(spare)} is not for a collection.")
+        collection = read_collection(path, **reading)
+        with at(str(path)):
+            return collection.model(id, **uncertainty)
+    tables: dict[str, Any] = {}
+    remarks = []
+    if parameters is not None:
+        with at(str(parameters)):
+            tables, remarks = read_parameters(
+                read_table(as_path(parameters), reading | {"sheet": None, "prefer": "parameters"})
+            )
+    with at(str(path)):
+        matrix = matrix_from(table, file, options, tables)
+        matrix.remarks.extend(remarks)
+        return plain_model(matrix, {"name": file.stem, "parameters": tables}, **uncertainty)
 
 
 def loads(text: str) -> Model:
@@ -77,9 +104,9 @@ def _from_text(text: str, folder: Path, name: str, remarks: list[str]) -> Model:
         raise ModelError(_syntax_error(text, str(error))) from None
     except RecursionError:
         raise ModelError("the brackets are nested too deeply.") from None
-    if _bring_in_grids(spec, folder, remarks):
+    if (more := bring_in(spec, folder)) is not None:
         # The model's own text then holds the numbers, so a result does not depend on other files.
-        return from_spec({"name": name} | spec, remarks=tuple(remarks))
+        return from_spec({"name": name} | spec, remarks=(*remarks, *more))
     return build(spec, lambda: text, default_name=name, remarks=tuple(remarks))
 
 
@@ -91,37 +118,3 @@ def _syntax_error(text: str, message: str) -> str:
     else:
         hint = 'Text and formulas need quotes, as in "s * f", and numbers a digit first, as in 0.5.'
     return f"this is not valid TOML: {message[:200]}{f', in {shown(line)}' if line else ''}. {hint}"
-
-
-def file_reference(given: Any, folder: Path, *more: str) -> tuple[Path, dict[str, Any]]:
-    """A file that a model names, alone or in a table with the options for reading it."""
-    options = {"file": given} if isinstance(given, str) else given
-    options = fields.table(options, "it", ("file", *OPTIONS, *more))
-    fields.required(options, "file", by="a table that names a file")
-    return folder / as_path(options["file"]), options
-
-
-def _bring_in_grids(spec: dict[str, Any], folder: Path, remarks: list[str]) -> bool:
-    """Put the contents of the matrix files in place of their names. True if there were any."""
-    matrix = spec.get("matrix")
-    if not isinstance(matrix, dict):
-        return False
-    parts = [part for part in PARTS if isinstance(matrix.get(part), str | dict)]
-    for part in parts:
-        with at(f"[matrix] {part}"):
-            path, options = file_reference(matrix[part], folder, "transpose")
-            with at(options["file"]):
-                grid, stages, more = read_matrix_file(path, options, _declared_names(spec))
-                if stages:
-                    order = read_stages(matrix.setdefault("stages", list(stages)), len(stages))
-                    grid = in_order(grid, stages, stages, order)
-        matrix[part] = grid
-        remarks += more
-    return bool(parts)
-
-
-def _declared_names(spec: Mapping[str, Any]) -> list[str]:
-    groups = fields.items(spec.get("dirichlet", []), "[[dirichlet]]")
-    counts = [group.get("counts") for group in groups if isinstance(group, dict)]
-    tables = [spec.get("parameters"), spec.get("define"), *counts]
-    return [name for table in tables if isinstance(table, dict) for name in table]

@@ -19,11 +19,13 @@ def rerun(result: xr.Dataset, *, model: Model | None = None) -> xr.Dataset:
     """
     try:
         record = json.loads(result.attrs["provenance"])
-        analysis, options, text = record["analysis"], dict(record["options"]), record["model"]
+        analysis, options, text = record["analysis"], dict(record["options"]), record.get("model")
     except (AttributeError, KeyError, TypeError, ValueError):
         raise ModelError("this is not a result of uncertain-pm: it has no provenance.") from None
     if analysis not in ANALYSES:  # a stored result may call nothing else
-        raise ModelError(f"this version has no analysis called {shown(analysis)}.")
+        raise ModelError(
+            f"only an analysis of a model can be run again, and this is {shown(analysis)}."
+        )
     if model is None:
         if not text:
             raise ModelError("the model was a Python function, which is not stored. Pass model=.")

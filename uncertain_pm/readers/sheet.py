@@ -29,11 +29,11 @@ class Sheet:
     columns: list[int]  # their positions in the file, from 0
     numerals: Numerals
     remarks: list[str]
-    is_workbook: bool
+    kind: str  # what names a place in it: "line", "row" or "cell"
 
     def place(self, row: int, column: int) -> str:
-        if not self.is_workbook:
-            return f"line {self.lines[row]}"
+        if self.kind != "cell":
+            return f"{self.kind} {self.lines[row]}"
         from openpyxl.utils import get_column_letter
 
         return f"cell {get_column_letter(min(self.columns[column] + 1, 18278))}{self.lines[row]}"
@@ -61,7 +61,7 @@ def read_sheet(path: Path, options: Mapping[str, Any]) -> Sheet:
             raise ModelError(f"the delimiter must be one character, not {shown(delimiter)}.")
     remarks: list[str] = []
     if workbook := is_workbook(path):
-        rows = workbook_rows(path, None if sheet is None else str(sheet))
+        rows = workbook_rows(path, None if sheet is None else str(sheet), options.get("prefer"))
     else:
         encoding = None if encoding is None else fields.text(encoding, "encoding")
         text, remarks = read_text(path, encoding, limits.TABLE_BYTES)
@@ -82,7 +82,9 @@ def read_sheet(path: Path, options: Mapping[str, Any]) -> Sheet:
     columns = [k for k in range(width) if any(cells[k] != "" for _, cells in rows)]
     grid = [cells if len(columns) == width else [cells[k] for k in columns] for _, cells in rows]
     numerals = Numerals.of(chain.from_iterable(grid), decimal, delimiter or "")
-    return Sheet(grid, [line for line, _ in rows], columns, numerals, remarks, workbook)
+    return Sheet(
+        grid, [line for line, _ in rows], columns, numerals, remarks, "cell" if workbook else "line"
+    )
 
 
 def _filled(cells: list[object]) -> list[object]:
@@ -126,7 +128,8 @@ def _without_prose(rows: list[Row]) -> tuple[list[Row], list[Row]]:
 def _even_out(rows: list[Row]) -> None:
     """Refuse a line of the wrong length, since its values may be in the wrong columns."""
     body = rows[1:] or rows
-    usual = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    lengths = Counter(len(cells) for _, cells in rows)
+    usual = max(lengths, key=lambda length: (lengths[length], length))
     header = rows[0][1]
     ends_filled = any(len(cells) == usual and cells[-1] != "" for _, cells in body)
     if len(header) == usual - 1 and ends_filled and not any(map(is_numeral, header)):

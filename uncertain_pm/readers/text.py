@@ -1,7 +1,6 @@
 """From a file on disk to text."""
 
 import codecs
-import os
 import re
 from pathlib import Path
 
@@ -14,12 +13,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-
-def as_path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise ModelError(f"expected the name of a file, but got {shown(path)}.")
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on ~unknown)
 
 
 def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:

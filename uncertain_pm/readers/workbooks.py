@@ -32,12 +32,13 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def workbook_rows(path: Path, sheet: str | None) -> list[Row]:
-    """The rows of the named sheet, or of the only one that is not empty."""
+def workbook_rows(path: Path, sheet: str | None, prefer: str | None = None) -> list[Row]:
+    """The rows of the named sheet, else of the one called `prefer`, else of the only one."""
     data = read_bytes(path, limits.TABLE_BYTES)
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             sheets = _xls(data) if data.startswith(_OLE) else _zipped(data)
+            sheet = sheet or next((name for name in sheets if name.casefold() == prefer), None)
             if sheet is not None:
                 if sheet not in sheets:
                     raise unknown("sheet", sheet, sheets)

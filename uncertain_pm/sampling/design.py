@@ -62,36 +62,38 @@ class Design:
     seed: int
     stream: tuple[int, ...] = ()  # designs with one seed and different streams are independent
     least_replicates: int = REPLICATES
+    largest: int = 2**16  # the most points in a replicate
     cost: float = 1  # nanoseconds for each point. It sets the size of chunks, and changes no draw
 
     @cached_property
-    def _chunk_size(self) -> int:
-        """A power of two, at most 65,536 points and about 32 MB."""
+    def _room(self) -> int:
+        """The points in a chunk: a power of two, at most 65,536 and about 32 MB."""
         return 2 ** min(22 - (max(self.axes, 1) - 1).bit_length(), 16)
 
     @cached_property
+    def _size(self) -> int:
+        return min(self._room, self.largest)
+
+    @cached_property
     def replicates(self) -> int:
-        return max(min(self.least_replicates, self.n), -(-self.n // self._chunk_size))
+        return max(min(self.least_replicates, self.n), -(-self.n // self._size))
 
     @cached_property
     def _per_chunk(self) -> int:
-        points = min(self._chunk_size, int(1e8 / self.cost))
+        points = min(self._room, int(1e8 / self.cost))
         return max(points // -(-self.n // self.replicates), 1)
 
     @property
     def chunks(self) -> range:
         return range(-(-self.replicates // self._per_chunk))
 
-    @property
-    def independent(self) -> bool:
-        """Whether every point is independent of the others."""
-        return self.sampler == "mc" or self.n == self.replicates
-
     def edges(self, chunk: int) -> Integers:
         """The numbers of the draws at which the chunk's replicates begin, and the last one ends."""
         first = chunk * self._per_chunk
-        last = min(first + self._per_chunk, self.replicates)
-        return np.array([k * self.n // self.replicates for k in range(first, last + 1)])
+        numbers = np.arange(first, min(first + self._per_chunk, self.replicates) + 1)
+        if self.replicates > self.least_replicates:  # all but the last are full
+            return np.minimum(numbers * self._size, self.n)
+        return numbers * self.n // self.replicates
 
     def points(self, chunk: int) -> Floats:
         """The chunk's points, (axes, draws), strictly inside the unit cube."""

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from uncertain_pm.arrays import Floats, Integers
-from uncertain_pm.sampling.design import Design
 
 _Z95 = float(special.ndtri(0.975))
 _DROPPED_BITS = 36  # of a float's 52, leaving bins 2^-16 wide
@@ -32,19 +31,19 @@ def mean(totals: Floats) -> tuple[float, float]:
     return value, spread * float(np.sqrt(count / (count - 1)) / sizes.sum())
 
 
-def fraction(totals: Floats, design: Design) -> Fraction:
+def fraction(totals: Floats, independent: bool) -> Fraction:
     """A fraction with its 95% interval, from each replicate's size and count.
 
     Independent draws get the Clopper-Pearson interval. Other designs get it at the effective
     sample size that the replicates' spread implies, as surveys do with clustered samples.
     """
     p, error = mean(totals)
-    size = float(design.n)
-    if design.independent or p in (0, 1):
+    size = float(totals[:, 0].sum())
+    if independent or size == len(totals) or p in (0, 1):
         error = float(np.sqrt(p * (1 - p) / size))
     else:
         # Replicates can agree by chance: all may miss what holds up to -log(0.025) / n.
-        t = special.stdtrit(design.replicates - 1, 0.975)
+        t = special.stdtrit(len(totals) - 1, 0.975)
         unseen = min(-np.log(0.025), _Z95 * np.sqrt(size * p * (1 - p))) / size
         size = p * (1 - p) * (_Z95 / max(t * error, unseen)) ** 2
         error = max(error, unseen / t)
@@ -65,11 +64,14 @@ class Histogram:
         return cls(*np.unique(values.view(np.int64) >> _DROPPED_BITS, return_counts=True))
 
     def add(self, other: "Histogram") -> None:
+        if not len(other.bins):
+            return
         places = np.searchsorted(self.bins, other.bins)
         new = np.append(self.bins, -1)[places] != other.bins
         self.counts[places[~new]] += other.counts[~new]
-        self.bins = np.insert(self.bins, places[new], other.bins[new])
-        self.counts = np.insert(self.counts, places[new], other.counts[new])
+        if new.any():
+            self.bins = np.insert(self.bins, places[new], other.bins[new])
+            self.counts = np.insert(self.counts, places[new], other.counts[new])
 
     def quantiles(self, levels: Floats) -> Floats:
         """Interpolated between order statistics, as numpy and R do by default."""

@@ -38,6 +38,7 @@ def evicted(transition: Transition, point: Values, age: int) -> Floats:
     return (whole - transition.matrices(point, age)).sum(axis=1).clip(0)
 
 
+@np.errstate(all="ignore")
 def doubts(transitions: Sequence[Transition], point: Values) -> list[str]:
     found = []
     for t in transitions:

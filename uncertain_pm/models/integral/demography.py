@@ -158,4 +158,8 @@ def _coordinates(
             (axis,), np.repeat([s.width for s in states], counts)[:points], f"Cell width {when}"
         )
     names = np.array([f"{k}: {t.name}" for k, t in enumerate(transitions, 1)])
+    found["from_state"] = Labelled(
+        ("transition",), np.array([t.start.name for t in transitions]), "From"
+    )
+    found["to_state"] = Labelled(("transition",), np.array([t.end.name for t in transitions]), "To")
     return found | {"transition": Labelled(("transition",), names, "Transition")}

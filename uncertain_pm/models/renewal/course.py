@@ -213,8 +213,8 @@ class RenewalTransients(Transients):
         alive, born = alive[possible] * np.exp(-life.rate * np.arange(length)), born[possible]
         pace = schedule.pace[0] / step
 
-        def amplifications() -> Iterator[Floats]:
-            yield np.ones(len(alive))
+        def amplifications() -> Iterator[tuple[int, Floats]]:
+            yield 0, np.ones(len(alive))
             time, course = 0, np.zeros(0)
             while time := time + 1:
                 if time * pace + 2 > len(course):
@@ -241,7 +241,7 @@ class RenewalTransients(Transients):
                         born[:, : k + 1] @ course[k::-1][:length]
                         + (alive[:, k] if k < length else 0)
                     )
-                yield (1 - part) * ends[0] + part * ends[1]
+                yield time, (1 - part) * ends[0] + part * ends[1]
 
         return AllStarts(amplifications(), per_birth * born.sum(axis=1), True)
 

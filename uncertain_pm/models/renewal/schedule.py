@@ -87,12 +87,12 @@ class Rates:
         step, middles, points = self.grid(earliest)
         survival = self.at("survivorship", values, a=middles)
         waiting = self.at("not_yet_breeding", values, a=points)
-        onset = -np.diff((waiting[..., 0] + waiting[..., 1]) / 2, axis=1, prepend=1.0)
         maternity, pace = (
             self.at("maternity", values, **self.breeding(step, middles)),
             self.single("pace", values),
         )
         with np.errstate(all="ignore"):
+            onset = -np.diff((waiting[..., 0] + waiting[..., 1]) / 2, axis=1, prepend=1.0)
             fine = (
                 (onset.min(axis=1) >= -1e-12)
                 & (waiting[:, -1, 1] >= 0)

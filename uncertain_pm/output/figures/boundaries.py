@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from uncertain_pm.analysis.result import require_result
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError
 from uncertain_pm.output.figures import style
-from uncertain_pm.output.stored import require_result
 
 _MOST_DOTS, _MOST_CURVES = 4096, 9
 

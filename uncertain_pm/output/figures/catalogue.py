@@ -5,13 +5,14 @@ from typing import Any
 
 import xarray as xr
 
-from uncertain_pm.output.figures import boundaries, decisions, sampled
+from uncertain_pm.output.figures import boundaries, courses, decisions, sampled
 
 _ONE_FIGURE = {
     "bounds": decisions.bounds,
     "certificate": decisions.bounds,
     "decide": decisions.decision,
     "distance": decisions.distance,
+    "kaplan_meier": courses.survival,
     "probability_bounds": decisions.bounds,
     "rare_probability": decisions.blame,
     "scenarios": decisions.scenarios,
@@ -47,3 +48,15 @@ def figures_of(results: Mapping[str, xr.Dataset]) -> Iterator[tuple[str, Any]]:
                 yield "curves", boundaries.curves(result).figure
             if len(shape) == 2 and min(shape) > 9 and crossed > 9:
                 yield "surface", boundaries.surface(result).figure
+        if analysis == "transient":
+            for show in ("population", "transient_growth", "amplification"):
+                yield show, courses.transient(result, show=show).figure
+        if (
+            analysis == "describe"
+            and len(results) == 1
+            and "kernel" in result
+            and result["kernel"].size
+        ):
+            for k in range(1, min(result.sizes["transition"], 8) + 1):
+                for show in ("kernel", "sensitivity", "elasticity"):
+                    yield f"{show}-{k}", courses.kernel(result, show=show, transition=k).figure

@@ -7,9 +7,9 @@ import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
 
+from uncertain_pm.analysis.result import require_result
 from uncertain_pm.output import digits
 from uncertain_pm.output.figures import style
-from uncertain_pm.output.stored import require_result
 
 
 def tipping(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:

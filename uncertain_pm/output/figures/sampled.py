@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from uncertain_pm.analysis.result import require_result
 from uncertain_pm.errors import ModelError
 from uncertain_pm.output import digits
 from uncertain_pm.output.figures import style
-from uncertain_pm.output.stored import require_result
 from uncertain_pm.sampling.design import SAMPLER_NAMES
 
 

@@ -4,9 +4,16 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from uncertain_pm.output.verdicts import decisions, growth
+from uncertain_pm.output.verdicts import courses, decisions, growth
 
 _VERDICTS: dict[str, Callable[[xr.Dataset], list[str]]] = {
+    **dict.fromkeys(
+        ("bootstrap", "fit_first_breeding", "fit_lower_threshold", "fit_maternity", "fit_survival"),
+        courses.fitted,
+    ),
+    "collection": courses.collection,
+    "kaplan_meier": courses.kaplan_meier,
+    "transient": courses.transient,
     "boundary": growth.boundary,
     "bounds": decisions.bounds,
     "certificate": lambda result: [result.attrs["reason"]],

@@ -1,12 +1,13 @@
-"""Write files so that a failure leaves the earlier ones whole."""
+"""Paths, and writing files so that a failure leaves the earlier ones whole."""
 
+import os
 import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from uncertain_pm.errors import ModelError
+from uncertain_pm.errors import ModelError, shown
 
 
 @contextmanager
@@ -33,3 +34,9 @@ def staged(folder: Path) -> Iterator[Path]:
     finally:
         if scratch:
             shutil.rmtree(scratch, ignore_errors=True)
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise ModelError(f"expected the name of a file, but got {shown(path)}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on ~unknown)

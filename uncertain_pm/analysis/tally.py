@@ -1,0 +1,86 @@
+"""What a sampling run has found so far, and its checkpoint on disk."""
+
+import io
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uncertain_pm.arrays import Floats
+from uncertain_pm.errors import ModelError
+from uncertain_pm.files import staged
+from uncertain_pm.sampling.estimates import Histogram
+
+
+@dataclass
+class Tally:
+    totals: dict[str, list[Floats]] = field(default_factory=dict)
+    histogram: Histogram = field(default_factory=Histogram)
+    draws: dict[str, Any] = field(default_factory=dict)
+    tasks: int = 0
+
+    def add(self, other: "Tally") -> None:
+        """Take in the next part's summaries."""
+        for key, totals in other.totals.items():
+            self.totals.setdefault(key, []).extend(totals)
+        self.histogram.add(other.histogram)
+
+    def replicates(self, key: str) -> Floats:
+        """Each replicate's size and its sum of one measure."""
+        self.totals[key] = [np.concatenate(self.totals[key])]
+        return self.totals[key][0]
+
+    def count(self, key: str) -> int:
+        return round(float(self.replicates(key)[:, 1].sum()))
+
+    @property
+    def size(self) -> int:
+        return round(float(self.replicates("grows")[:, 0].sum()))
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """`identity` is all that decides the draws and their results, by the words for each part."""
+
+    path: Path
+    identity: Mapping[str, Any]
+
+    def save(self, tally: Tally) -> None:
+        header = json.dumps({"identity": self.identity, "tasks": tally.tasks})
+        arrays: dict[str, Any] = {f"total {key}": tally.replicates(key) for key in tally.totals}
+        buffer = io.BytesIO()
+        np.savez(
+            buffer,
+            header=header,
+            bins=tally.histogram.bins,
+            counts=tally.histogram.counts,
+            **arrays,
+        )
+        with staged(self.path.parent) as scratch:
+            (scratch / self.path.name).write_bytes(buffer.getvalue())
+
+    def resume(self) -> Tally:
+        if not self.path.exists():
+            return Tally()
+        header, arrays = read_checkpoint(self.path)
+        for part, value in json.loads(json.dumps(self.identity)).items():
+            if header["identity"].get(part) != value:
+                raise ModelError(
+                    f"{self.path} is the checkpoint of a run with another {part}. "
+                    "Repeat that run exactly, or name another file."
+                )
+        totals = {key[6:]: [array] for key, array in arrays.items() if key.startswith("total ")}
+        return Tally(totals, Histogram(arrays["bins"], arrays["counts"]), tasks=header["tasks"])
+
+
+def read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    try:
+        with path.open("rb") as file, np.load(file) as stored:
+            arrays = dict(stored)
+        return json.loads(arrays["header"].item()), arrays
+    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+        raise ModelError(f"{path} is not a checkpoint. Name another file.") from None

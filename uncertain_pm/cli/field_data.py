@@ -1,0 +1,153 @@
+"""The commands for records of individuals and for collections of matrices."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import uncertain_pm as upm
+from uncertain_pm.cli import options as o
+from uncertain_pm.cli.results import write_model_file
+from uncertain_pm.cli.runner import command
+
+_PANEL = "Field data"
+
+Records = Annotated[
+    Path, Argument(metavar="RECORDS", help="A table with a row for each individual.")
+]
+Threshold = Annotated[
+    float | None, Option(help="Count time in degree days above this temperature.")
+]
+Classes = Annotated[str | None, Option(metavar="0,6,18", help="The ages that bound the classes.")]
+Step = Annotated[float, Option(help="The model's time step, in the unit of the ages.")]
+Earliest = Annotated[float | None, Option(help="The earliest age of breeding, if it is known.")]
+_RECORDS = ("column", "unit", "dates", "end", *o.TABLES)
+
+
+def _read(path: Path, options: dict[str, Any]) -> Any:
+    reading = {key: options.pop(key) for key in _RECORDS}
+    return upm.read_records(
+        path, columns=o.assignments(reading.pop("column"), "--column"), **reading
+    )
+
+
+def _counts(path: Path | None, options: dict[str, Any]) -> Any:
+    return path and upm.read_records(
+        path, **{key: options[key] for key in o.TABLES if key != "sheet"}
+    )
+
+
+def _ages(text: str | None) -> Any:
+    return None if text is None else o.values(text, "--classes")
+
+
+@command(*_RECORDS, panel=_PANEL)
+def kaplan_meier(
+    records: Records,
+    classes: Classes = None,
+    step: Step = 1.0,
+    event: Annotated[str, Option(help="death or first_breeding.")] = "death",
+    **options: Any,
+) -> Any:
+    """Estimate survival by age, and per step for age classes."""
+    return upm.kaplan_meier(_read(records, options), classes=_ages(classes), step=step, event=event)
+
+
+@command(*_RECORDS, panel=_PANEL)
+def fit_survival(records: Records, lower_threshold: Threshold = None, **options: Any) -> Any:
+    """Fit Weibull and exponential curves of survival."""
+    return upm.fit_survival(_read(records, options), lower_threshold=lower_threshold)
+
+
+@command(*_RECORDS, panel=_PANEL)
+def fit_first_breeding(
+    records: Records, earliest: Earliest = None, lower_threshold: Threshold = None, **options: Any
+) -> Any:
+    """Fit Weibull and exponential curves of the age at first breeding."""
+    return upm.fit_first_breeding(
+        _read(records, options), earliest=earliest, lower_threshold=lower_threshold
+    )
+
+
+@command(*_RECORDS, panel=_PANEL)
+def fit_maternity(
+    records: Records,
+    offspring: Annotated[
+        Path, Argument(metavar="OFFSPRING", help="A table of counts of offspring.")
+    ],
+    lower_threshold: Threshold = None,
+    **options: Any,
+) -> Any:
+    """Fit the rate of births against the time since first breeding."""
+    counts = _counts(offspring, options)
+    return upm.fit_maternity(_read(records, options), counts, lower_threshold=lower_threshold)
+
+
+@command(*_RECORDS, panel=_PANEL)
+def fit_lower_threshold(records: Records, **options: Any) -> Any:
+    """Estimate the temperature at which development stops."""
+    return upm.fit_lower_threshold(_read(records, options))
+
+
+@command("seed", *_RECORDS, panel=_PANEL)
+def bootstrap(
+    records: Records,
+    offspring: Annotated[Path | None, Option(help="A table of counts of offspring.")] = None,
+    n: Annotated[int, Option("--n", help="The number of resamples.")] = 1000,
+    degree_days: Annotated[bool, Option("--degree-days", help="Fit in degree days.")] = False,
+    earliest: Earliest = None,
+    classes: Classes = None,
+    step: Step = 1.0,
+    **options: Any,
+) -> Any:
+    """Resample the individuals. With --out FOLDER, draws.csv is ready for a model file."""
+    counts, ages = _counts(offspring, options), _ages(classes)
+    return upm.bootstrap(
+        _read(records, options),
+        counts,
+        n=n,
+        degree_days=degree_days,
+        earliest=earliest,
+        classes=ages,
+        step=step,
+        **options,
+    )
+
+
+@command("seed", *_RECORDS, panel=_PANEL, gives_result=False)
+def stage_fate(
+    records: Records,
+    file: Annotated[Path, Argument(metavar="MODEL", help="The model file to write.")],
+    stages: Annotated[str | None, Option(metavar="A,B,C", help="The stages, in order.")] = None,
+    known: Annotated[
+        list[str] | None,
+        Option(metavar="FROM:TO=RATE", help="Survival of a stage with no records."),
+    ] = None,
+    method: Annotated[str, Option(help="posterior or bootstrap.")] = "posterior",
+    n: Annotated[int, Option("--n", help="The number of resamples.")] = 2000,
+    **options: Any,
+) -> Any:
+    """Write a model file from records of stages and fates."""
+    rates: dict[str, dict[str, float]] = {}
+    for pair, rate in o.numbers(known, "--known").items():
+        rates.setdefault(pair.partition(":")[0], {})[pair.partition(":")[2]] = rate
+    model = upm.stage_fate_model(
+        _read(records, options), stages=o.names(stages), known=rates, method=method, n=n, **options
+    )
+    write_model_file(file, model.text)
+
+
+@command("vary", "seed", "target", *o.TABLES, panel=_PANEL)
+def collection(
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="COMPADRE, COMADRE, or one matrix to a row.")
+    ],
+    species: Annotated[str | None, Option(help="Only species whose name contains this.")] = None,
+    ids: Annotated[str | None, Option("--id", metavar="1,2", help="Only these matrices.")] = None,
+    **options: Any,
+) -> Any:
+    """List and analyse the matrices of a collection. For one of them: run FILE --id ID."""
+    matrices = upm.read_collection(file, **{key: options.pop(key) for key in o.TABLES})
+    return matrices.select(species=species, **({"id": o.names(ids)} if ids else {})).analyse(
+        **options
+    )

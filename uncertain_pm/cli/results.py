@@ -1,0 +1,113 @@
+"""What a command does with its results: save them, and print them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import uncertain_pm as upm
+from uncertain_pm.cli.printing import say, show_table
+from uncertain_pm.errors import ModelError
+from uncertain_pm.files import staged
+
+_NOT_PRINTED = (
+    "about",
+    "draws",
+    "entries",
+    "map_fraction",
+    "map_boundary",
+    "all_crossings",
+    "curves",
+    "terms",
+    "kernels",
+    "course_quantiles",
+    "covariance",
+)
+_NOT_PRINTED_COLUMNS = ("citation", "remarks", "log10_population")
+_MOST_ROWS = 40
+_ALSO_SAID = ("distance", "distance_sd", "tipping", "sensitivity", "scenarios")
+
+
+def finish(results: Any, out: Path | None, as_json: bool, source: str | None) -> None:
+    if isinstance(results, dict):
+        out = out or Path(f"{Path(source or 'model').stem}-results")
+    else:
+        results = {"result": results}
+    written = _write(results, out) if out else ""
+    if as_json:
+        _print_json(results)
+    else:
+        _print(results, written)
+
+
+def write_model_file(file: Path, text: str) -> None:
+    file = file if file.suffix.lower() == ".toml" else Path(f"{file}.toml")
+    with staged(file.parent) as scratch:
+        if file.exists():
+            raise ModelError(f"{file} already exists. Give another name.")
+        (scratch / file.name).write_text(text, "utf-8")
+    print(f"Wrote {file}. Next: uncertain-pm run {file}")
+
+
+def _write(results: Mapping[str, Any], out: Path) -> str:
+    from uncertain_pm.output.export import SUFFIXES
+
+    main = next(iter(results.values()))
+    if out.suffix.lower() == ".nc" and not out.is_dir():
+        return f"Saved {upm.save(main, out)}."
+    if out.suffix.lower() == ".html" and not out.is_dir():
+        if "compare" not in results:
+            raise ModelError("only the command run writes a report.")
+        from uncertain_pm.output.report import write_report
+
+        return f"Saved {write_report(results, out)}."
+    if out.suffix.lower() in SUFFIXES and not out.is_dir():
+        return f"Saved {', '.join(map(str, upm.export(main, out)))}."
+    from uncertain_pm.output.folder import write_folder
+
+    names = write_folder(results, out)
+    chief = [
+        name for name in names if name.endswith((".html", ".xlsx", ".png")) or name == "result.nc"
+    ]
+    return f"Saved in {out}: {', '.join(chief)}, and the tables as CSV."
+
+
+def _print_json(results: Mapping[str, Any]) -> None:
+    import json
+
+    from uncertain_pm.output.export import as_record
+
+    main, *rest = results
+    record = as_record(results[main])
+    if others := {key: as_record(results[key]) for key in rest}:
+        singles = {
+            name: others[key][name]
+            for key in reversed(rest)
+            for name, x in results[key].items()
+            if x.ndim == 0 and x.notnull()
+        }
+        record = singles | record | {"results": others}
+    print(json.dumps(record, allow_nan=False))
+
+
+def _print(results: Mapping[str, Any], written: str) -> None:
+    from uncertain_pm.output.tables import for_reading
+    from uncertain_pm.output.verdicts import title, verdict
+
+    main = next(iter(results.values()))
+    say([title(main), "", *verdict(main)])
+    if further := [line for key in _ALSO_SAID if key in results for line in verdict(results[key])]:
+        say(["", *further])
+    for name, frame in upm.tables(main).items():
+        if name not in _NOT_PRINTED and (len(results) == 1 or name == "summary"):
+            brief = [
+                column
+                for column in frame
+                if column not in _NOT_PRINTED_COLUMNS
+                and not (name == "course" and column.endswith("_mean"))
+            ]
+            show_table(for_reading(frame[brief].head(_MOST_ROWS)), len(frame) - _MOST_ROWS)
+    ending = [f"Note: {note}" for note in main.attrs["notes"].splitlines()]
+    if "seed" in main.attrs:
+        ending.append(f"To repeat this run, add --seed {main.attrs['seed']}.")
+    if ending := [*ending, written] if written else ending:
+        say(["", *ending])

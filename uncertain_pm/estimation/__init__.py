@@ -1,0 +1,1 @@
+"""Field records to parameters with their uncertainty."""

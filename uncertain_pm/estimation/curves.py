@@ -1,0 +1,172 @@
+"""The estimators, on plain arrays. Each raises ModelError if the data cannot support it."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from uncertain_pm.arrays import Floats
+from uncertain_pm.errors import ModelError, need
+from uncertain_pm.estimation.records import Counts, Lives
+
+
+class Fit(NamedTuple):
+    estimates: Floats
+    covariance: Floats
+    log_likelihood: float
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.estimates) - 2 * self.log_likelihood
+
+
+class Times(NamedTuple):
+    """Each individual is watched from `entry` to `end`, when the `event` happens or does not."""
+
+    end: Floats
+    event: Floats
+    entry: Floats
+
+
+def until_death(lives: Lives, threshold: float | None) -> Times:
+    pace = lives.pace(threshold)
+    return Times(lives.age * pace, lives.died, lives.entry * pace)
+
+
+def until_breeding(lives: Lives, threshold: float | None, earliest: float = 0.0) -> Times:
+    """Those that die or are lost before they breed count as censored."""
+    pace, bred = lives.pace(threshold), ~np.isnan(lives.first_breeding)
+    end = np.where(bred, lives.first_breeding, lives.age) * pace - earliest
+    if earliest and (end[bred] <= 0).any():
+        raise ModelError(f"earliest, {earliest:g}, must be below every age of first breeding.")
+    entry = np.maximum(lives.entry * pace - earliest, 0)
+    watched = (end > entry) | (bred & (entry == 0))
+    return Times(end[watched], 1.0 * bred[watched], entry[watched])
+
+
+def earliest_breeding(lives: Lives, threshold: float | None, resolution: float) -> float:
+    """Half the records' resolution before the first age at which any bred."""
+    ages = (lives.first_breeding - resolution / 2) * lives.pace(threshold)
+    if np.isnan(ages).all():
+        raise ModelError("no individual bred.")
+    return max(float(np.nanmin(ages)), 0.0)
+
+
+def resolution_of(lives: Lives) -> float:
+    gaps = np.diff(np.unique(lives.first_breeding[~np.isnan(lives.first_breeding)]))
+    return float(gaps.min()) if len(gaps) else 0.0
+
+
+def exponential(times: Times) -> Fit:
+    events, exposure = times.event.sum(), np.sum(times.end - times.entry)
+    if not events or not exposure:
+        raise ModelError("the records hold no event to fit.")
+    rate = events / exposure
+    return Fit(np.array([rate]), np.array([[rate**2 / events]]), events * (np.log(rate) - 1))
+
+
+def weibull(times: Times) -> Fit:
+    """ρ and κ of exp(-(ρt)^κ), by maximum likelihood with ρ profiled out.
+
+    scipy's censored fit has no late entry, and is too slow for thousands of resamples.
+    """
+    happened = times.end[times.event > 0]
+    if len(np.unique(happened)) < 2:
+        raise ModelError("a Weibull curve needs events at two or more different ages.")
+    if happened.min() <= 0:
+        raise ModelError(
+            "a Weibull curve cannot have an event at age 0. Give it half the first interval."
+        )
+    top, events = times.end.max(), len(happened)
+    watched = [(x[x > 0] / top, sign) for x, sign in ((times.end, 1), (times.entry, -1))]
+    logs = np.concatenate([np.log(x) for x, _ in watched])
+    signs = np.concatenate([np.full(len(x), sign) for x, sign in watched])
+    mean_log = np.mean(np.log(happened / top))
+
+    def score(log_shape: float) -> float:
+        powers = signs * np.exp(np.exp(log_shape) * logs)
+        return float(np.exp(-log_shape) + mean_log - powers @ logs / powers.sum())
+
+    if not score(-5) > 0 > score(6):
+        raise ModelError("the Weibull likelihood has no maximum for these records.")
+    shape = float(np.exp(optimize.brentq(score, -5, 6, xtol=1e-13)))
+    log_rate = (np.log(events) - special.logsumexp(shape * logs, b=signs)) / shape
+    z = logs + log_rate
+    hazards, rate = signs * np.exp(shape * z), float(np.exp(log_rate) / top)
+    cross = shape * (hazards @ z) / rate
+    information = np.array(
+        [[events * (shape / rate) ** 2, cross], [cross, events / shape**2 + hazards @ z**2]]
+    )
+    log_likelihood = events * (np.log(shape * rate) + (shape - 1) * (mean_log + log_rate) - 1)
+    return Fit(np.array([rate, shape]), np.linalg.inv(information), float(log_likelihood))
+
+
+def maternity(counts: Counts, pace: Floats, weights: Floats) -> tuple[Fit, float]:
+    """c1 and c2 of exp(c1 + c2 r), and the dispersion. The offset is each interval's length."""
+    need("statsmodels", "estimation")
+    from statsmodels.genmod import families, generalized_linear_model
+
+    kept = weights[counts.owner] > 0
+    offspring, times, scale = (
+        counts.offspring[kept],
+        weights[counts.owner][kept],
+        pace[counts.owner][kept],
+    )
+    since, exposure = counts.since[kept] * scale, counts.exposure[kept] * scale
+    if len(np.unique(since[offspring > 0])) < 2:
+        raise ModelError("maternity needs offspring at two or more different times.")
+    design = np.column_stack([np.ones(len(since)), since])
+    with warnings.catch_warnings(action="ignore"):
+        fit = generalized_linear_model.GLM(
+            offspring, design, families.Poisson(), offset=np.log(exposure), freq_weights=times
+        ).fit(tol=1e-11)
+    if not fit.converged:
+        raise ModelError("the Poisson regression of maternity did not converge.")
+    return Fit(fit.params, fit.cov_params(), fit.llf), float(
+        fit.pearson_chi2 / max(fit.df_resid, 1)
+    )
+
+
+def lower_threshold(lives: Lives) -> Fit:
+    """Where 1 / (age at first breeding), as a line against temperature, reaches 0; and the line."""
+    bred = lives.first_breeding > 0
+    temperature, speed = lives.temperature[bred], 1 / lives.first_breeding[bred]
+    if len(np.unique(temperature)) < 2 or len(speed) < 4:
+        raise ModelError("the threshold needs four or more that bred, at two or more temperatures.")
+    (slope, intercept), covariance = np.polyfit(temperature, speed, 1, cov=True)
+    if slope <= 0:
+        raise ModelError(
+            "breeding does not come sooner in the warmth, so there is no lower threshold."
+        )
+    gradient = np.array([[intercept / slope**2, -1 / slope], [1, 0], [0, 1]])
+    return Fit(
+        np.array([-intercept / slope, slope, intercept]), gradient @ covariance @ gradient.T, np.nan
+    )
+
+
+class Steps(NamedTuple):
+    """The Kaplan-Meier curve at each age with an event."""
+
+    ages: Floats
+    at_risk: Floats
+    events: Floats
+
+    def between(self, start: float, end: float) -> tuple[float, float]:
+        """Survival from after `start` (or from birth) to `end`, and the variance of its log."""
+        chosen = ((self.ages > start) | (start == 0)) & (self.ages <= end)
+        at_risk, events = self.at_risk[chosen], self.events[chosen]
+        with np.errstate(divide="ignore"):
+            return float(np.prod(1 - events / at_risk)), float(
+                np.sum(events / (at_risk * (at_risk - events)))
+            )
+
+
+def kaplan_meier(times: Times) -> Steps:
+    need("statsmodels", "estimation")
+    from statsmodels.duration.survfunc import SurvfuncRight
+
+    # statsmodels wants each entry strictly before its exit, even for a death on the day of birth.
+    entry = np.where(times.entry == times.end, np.nextafter(times.entry, -1), times.entry)
+    curve = SurvfuncRight(times.end, times.event, entry=np.where(entry == 0, -1, entry))
+    return Steps(curve.surv_times, 1.0 * curve.n_risk, curve.n_events)

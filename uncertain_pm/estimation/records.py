@@ -1,0 +1,135 @@
+"""The checks on records of individuals, and the arrays that the fits take."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from uncertain_pm.arrays import Floats, Integers
+from uncertain_pm.errors import ModelError, listed, shown
+
+_NOT_NEGATIVE = ("age", "entry_age", "first_breeding", "offspring", "duration")
+
+
+def require(frame: Any, *columns: str) -> None:
+    if not isinstance(frame, pd.DataFrame):
+        raise ModelError(
+            f"expected a data frame, but got {shown(frame)}. Read a file with read_records."
+        )
+    if missing := [name for name in columns if name not in frame]:
+        raise ModelError(
+            f"the records need the column {listed(missing)}, but have {listed(map(str, frame))}. "
+            "read_records can map other names, and turn dates into ages."
+        )
+    if frame.empty:
+        raise ModelError("there are no records.")
+
+
+def refuse(frame: pd.DataFrame, rows: Any, problem: str) -> None:
+    """Name the first of `rows`: by its line in the file, else by counting from 1."""
+    if np.any(rows):
+        k = int(np.argmax(np.asarray(rows)))
+        place = (
+            f"{frame.index.name} {frame.index[k]}"
+            if frame.index.name in ("line", "row")
+            else f"row {k + 1}"
+        )
+        raise ModelError(f"{place}: {problem}.")
+
+
+def column(frame: pd.DataFrame, name: str, default: float = np.nan) -> Floats:
+    if name not in frame:
+        return np.full(len(frame), default)
+    numbers = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    refuse(frame, ~np.isfinite(numbers) & frame[name].notna(), f"{name} is not a finite number")
+    return np.where(np.isnan(numbers), default, numbers)
+
+
+def check_records(frame: pd.DataFrame) -> None:
+    """Refuse what cannot be right, in whichever of the standard columns there are."""
+    values = {
+        name: column(frame, name)
+        for name in (*_NOT_NEGATIVE, "died", "temperature")
+        if name in frame
+    }
+    for name, numbers in values.items():
+        if name in ("age", "died", "offspring", "temperature") and "fate" not in frame:
+            refuse(frame, np.isnan(numbers), f"{name} is missing")
+        refuse(frame, (numbers < 0) & (name in _NOT_NEGATIVE), f"{name} is negative")
+    if "died" in values:
+        refuse(frame, ~np.isin(values["died"], (0, 1)), "died must be 1 (died) or 0 (still alive)")
+        if "id" in frame:
+            refuse(frame, frame["id"].duplicated(), "this id has been used already")
+    for name in ("entry_age", "first_breeding"):
+        refuse(
+            frame,
+            column(frame, name) > column(frame, "age"),
+            f"{name} is after the age at death or last sighting",
+        )
+
+
+class Lives(NamedTuple):
+    """One item for each individual."""
+
+    age: Floats
+    died: Floats
+    entry: Floats
+    first_breeding: Floats  # NaN if it never bred
+    temperature: Floats
+
+    def take(self, rows: Integers) -> "Lives":
+        return Lives._make(array[rows] for array in self)
+
+    def pace(self, threshold: float | None) -> Floats:
+        """Degree days in a day; or 1, for time in days."""
+        if threshold is None:
+            return np.ones(len(self.age))
+        if not (self.temperature > threshold).all():
+            raise ModelError(
+                f"every temperature must be above the lower threshold, {threshold:.4g}."
+            )
+        return self.temperature - threshold
+
+
+def read_lives(frame: pd.DataFrame, *needed: str) -> Lives:
+    require(frame, "age", "died", *needed)
+    check_records(frame)
+    defaults = {
+        "age": np.nan,
+        "died": np.nan,
+        "entry_age": 0,
+        "first_breeding": np.nan,
+        "temperature": np.nan,
+    }
+    return Lives._make(column(frame, name, default) for name, default in defaults.items())
+
+
+class Counts(NamedTuple):
+    """One item for each interval in which an individual was breeding."""
+
+    owner: Integers
+    offspring: Floats
+    since: Floats  # from first breeding to the middle of the interval
+    exposure: Floats
+
+
+def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives) -> Counts:
+    """Each row counts the `offspring` born in the `duration` (1 by default) up to `age`."""
+    require(frame, "id", "age", "offspring")
+    require(records, "id")
+    check_records(frame)
+    owner = pd.Index(records["id"].astype(str)).get_indexer(frame["id"].astype(str))
+    refuse(frame, owner < 0, "this id is not among the individuals")
+    age, offspring = column(frame, "age"), column(frame, "offspring")
+    refuse(frame, offspring % 1 != 0, "offspring must be a whole number")
+    refuse(frame, frame.duplicated(["id", "age"]), "this id has been counted at this age already")
+    begins = np.maximum(age - column(frame, "duration", 1), lives.first_breeding[owner])
+    ends = np.minimum(age, lives.age[owner])
+    breeding = ends > begins
+    refuse(
+        frame,
+        ~breeding & (offspring > 0),
+        "it has offspring before its first breeding or after its death",
+    )
+    since = (begins + ends) / 2 - lives.first_breeding[owner]
+    return Counts(owner[breeding], offspring[breeding], since[breeding], (ends - begins)[breeding])

@@ -1,0 +1,161 @@
+"""Kaplan-Meier survival, and survival per step for age classes."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from uncertain_pm import fields
+from uncertain_pm.analysis.result import assemble, require_result, scalar, texts, variable
+from uncertain_pm.arrays import Floats
+from uncertain_pm.errors import ModelError
+from uncertain_pm.estimation import curves
+from uncertain_pm.estimation.records import read_lives
+
+_Z95 = float(special.ndtri(0.975))
+
+
+def kaplan_meier(
+    records: pd.DataFrame,
+    *,
+    classes: Sequence[float] | None = None,
+    step: float = 1.0,
+    event: str = "death",
+) -> xr.Dataset:
+    """The share that survives each `age`, with 95% intervals, for censored records.
+
+    With `classes`, the ages at which classes begin and the last ends, `step_survival` is each
+    class's survival per `step`: (ℓ(end) / ℓ(start))^(1 / steps). `survival_parameters` turns that
+    into parameters. With `event="first_breeding"` the curve is the share not yet breeding.
+
+    >>> records = pd.DataFrame({"age": [1, 2, 2.5, 3], "died": [1, 1, 0, 1]})
+    >>> kaplan_meier(records).survival.values.tolist()
+    [0.75, 0.5, 0.0]
+    """
+    of_death = fields.choice(event, "event", ("death", "first_breeding")) == "death"
+    lives = read_lives(records, *[event] * (not of_death))
+    times = (curves.until_death if of_death else curves.until_breeding)(lives, None)
+    steps, step, edges = (
+        curves.kaplan_meier(times),
+        fields.positive(step, "step"),
+        read_classes(classes),
+    )
+    with np.errstate(divide="ignore"):
+        survival = np.cumprod(1 - steps.events / steps.at_risk)
+        variance = np.cumsum(steps.events / (steps.at_risk * (steps.at_risk - steps.events)))
+    rates, notes = np.empty((4, 0)), []
+    if edges:
+        rates = np.array([_class_survival(times, steps, *ends, step) for ends in pairwise(edges)]).T
+    if np.isnan(rates[0]).any():
+        notes.append("A class has no survival where the records do not cover all of its ages.")
+    with np.errstate(invalid="ignore"):
+        curve = survival, survival * np.sqrt(variance), *_interval(survival, variance)
+    labels = {"": "{}", "_error": "Standard error", "_low": "95% from", "_high": "to"}
+    variables = {
+        "individuals": scalar(len(times.end), "Individuals"),
+        "events": scalar(int(times.event.sum()), "Events"),
+    }
+    for stem, dim, words, columns in (
+        ("step_survival", "age_class", "Survival per step", rates),
+        ("survival", "age", "Share surviving" if of_death else "Share not yet breeding", curve),
+    ):
+        variables |= {
+            stem + end: variable(dim, values, label.format(words))
+            for (end, label), values in zip(labels.items(), columns, strict=True)
+        }
+    variables["at_risk"] = variable("age", steps.at_risk, "At risk")
+    coordinates = {
+        "age": variable("age", steps.ages, "Age"),
+        "age_class": variable(
+            "age_class", texts(f"{a:g} to {b:g}" for a, b in pairwise(edges)), "Ages"
+        ),
+    }
+    options = {"classes": edges, "step": step, "event": event}
+    return assemble(
+        "kaplan_meier",
+        records.attrs.get("name", "Records"),
+        options,
+        variables,
+        coordinates,
+        notes=notes,
+    )
+
+
+def read_classes(classes: Any) -> list[float]:
+    edges = [
+        fields.nonnegative(x, "each of the classes")
+        for x in fields.items([] if classes is None else classes, "classes")
+    ]
+    if len(edges) == 1 or any(a >= b for a, b in pairwise(edges)):
+        raise ModelError("classes must be two or more rising ages, such as [0, 6, 18].")
+    return edges
+
+
+def _interval(survival: Any, variance: Any) -> tuple[Floats, Floats]:
+    """On the scale of log(-log), which keeps it between 0 and 1."""
+    with np.errstate(all="ignore"):
+        spread = np.exp(_Z95 * np.sqrt(variance) / -np.log(survival))
+        return survival**spread, survival ** (1 / spread)
+
+
+def _class_survival(
+    times: curves.Times, steps: curves.Steps, start: float, end: float, step: float
+) -> list[float]:
+    (whole, variance), power = steps.between(start, end), step / (end - start)
+    if (
+        times.entry.min() > start
+        or (times.end.max() < end and whole > 0)
+        or times.end.max() <= start
+    ):
+        return [np.nan] * 4
+    if 0 < whole < 1:
+        return [
+            whole**power,
+            whole**power * power * variance**0.5,
+            *(float(x) ** power for x in _interval(whole, variance)),
+        ]
+    # With no deaths, or no survivors, the interval is the exact binomial one.
+    watched = np.count_nonzero(
+        (times.entry <= start) & (times.end >= end if whole else times.end > start)
+    )
+    bound = 0.025 ** (1 / max(int(watched), 1))
+    low, high = (bound**power, 1.0) if whole else (0.0, (1 - bound) ** power)
+    return [whole, (high - low) / (2 * _Z95), low, high]
+
+
+def survival_parameters(
+    result: xr.Dataset, *, names: Sequence[str] | None = None, as_limits: bool = False
+) -> dict[str, dict[str, Any]]:
+    """The classes of `kaplan_meier` as a model's `parameters`, named s0, s1, ... or `names`.
+
+    Each is a beta distribution with the estimate's mean and standard error. With `as_limits` it is
+    a lever from 0 up to the estimate instead, as survival in captivity limits that in the wild.
+
+    >>> records = pd.DataFrame({"age": [1, 2, 2.5, 3], "died": [1, 1, 0, 1]})
+    >>> survival_parameters(kaplan_meier(records, classes=[0, 1]), as_limits=True)["s0"]["limits"]
+    [0.0, 0.75]
+    """
+    require_result(result, "kaplan_meier")
+    count = result.sizes["age_class"]
+    names = [f"s{k}" for k in range(count)] if names is None else fields.items(names, "names")
+    if not count or len(names) != count:
+        raise ModelError(
+            f"the result has {count} classes, for {len(names)} names. Give kaplan_meier the "
+            "classes."
+        )
+    parameters = {}
+    for k, name in enumerate(names):
+        ages = result["age_class"].values[k]
+        value, error = (float(result[key][k]) for key in ("step_survival", "step_survival_error"))
+        if np.isnan(value):
+            raise ModelError(f"the records do not cover the ages {ages}.")
+        inside = float(np.clip(value, error, 1 - error)) if value in (0, 1) else value
+        spread = {"dist": "beta", "mean": inside, "sd": error}
+        parameters[name] = ({"value": value, "limits": [0.0, value]} if as_limits else spread) | {
+            "label": f"Survival, ages {ages}"
+        }
+    return parameters

@@ -1,0 +1,199 @@
+"""The report: one HTML file for a reader who is no mathematician."""
+
+import base64
+import io
+import json
+import os
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+
+from uncertain_pm.analysis.assess import assess
+from uncertain_pm.errors import listed
+from uncertain_pm.files import as_path, staged
+from uncertain_pm.models.model import Model
+from uncertain_pm.output.digits import number, percent
+from uncertain_pm.output.figures.catalogue import figures_of
+from uncertain_pm.output.tables import for_reading, tables
+from uncertain_pm.output.verdicts import title, verdict
+from uncertain_pm.output.verdicts.growth import outcome
+from uncertain_pm.sampling.design import SAMPLER_NAMES
+
+_MOST_ROWS, _MOST_TEXT = 40, 20_000
+
+
+def report(
+    model: Model,
+    path: str | os.PathLike[str],
+    *,
+    n: int = 4096,
+    sampler: str = "sobol",
+    seed: int | None = None,
+    target: float = 1.0,
+    workers: int | None = None,
+) -> Path:
+    """Do the main job, and write it as one HTML file that works offline and prints well.
+
+    >>> from uncertain_pm import example
+    >>> report(example("falcon"), "falcon.html", seed=1).name
+    'falcon.html'
+    """
+    file = as_path(path)
+    return write_report(
+        assess(model, n=n, sampler=sampler, seed=seed, target=target, workers=workers), file
+    )
+
+
+def write_report(results: Mapping[str, xr.Dataset], file: Path) -> Path:
+    with staged(file.parent) as scratch:
+        (scratch / file.name).write_text(as_html(results, pictures_of(results)), "utf-8")
+    return file
+
+
+def pictures_of(results: Mapping[str, xr.Dataset]) -> dict[str, bytes]:
+    pictures = {}
+    for name, figure in figures_of(results):
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png", dpi=140, pil_kwargs={"compress_level": 3})
+        pictures[name] = buffer.getvalue()
+    return pictures
+
+
+def as_html(results: Mapping[str, xr.Dataset], pictures: Mapping[str, bytes]) -> str:
+    main = results["compare"]
+    record, sentences = json.loads(main.attrs["provenance"]), verdict(main)
+    uncertain = bool(main.sizes["parameter"])
+
+    def table(key: str, name: str, *columns: str) -> Any:
+        frame = tables(results[key]).get(name) if key in results else None
+        if frame is None:
+            return None
+        text = for_reading(
+            frame[[c for c in columns if c in frame] or list(frame)].head(_MOST_ROWS)
+        )
+        return {
+            "headings": list(text.columns),
+            "numeric": text.attrs["numeric"],
+            "rows": text.to_numpy().tolist(),
+            "more": max(len(frame) - _MOST_ROWS, 0),
+        }
+
+    def lines(key: str) -> list[str]:
+        return list(
+            dict.fromkeys(
+                line for result in results.values() for line in result.attrs[key].splitlines()
+            )
+        )
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = environment.from_string(Path(__file__).with_name("report.html").read_text("utf-8"))
+    return template.render(
+        title=title(main),
+        attrs=main.attrs,
+        uncertain=uncertain,
+        headline=sentences[0],
+        summary=[line for line in sentences[1:] if not line.startswith(("Sampling:", "Boundary:"))],
+        chance=100 * float(main["p_growth" if main["disagreements"] else "p_boundary"]),
+        sides=[outcome(main.attrs["target"], side) for side in (1, -1)],
+        methods_table=_two_methods(main),
+        disagreements=int(main["disagreements"]),
+        said={key: verdict(result) for key, result in results.items() if key != "compare"},
+        table=table,
+        pictures={name: base64.b64encode(data).decode() for name, data in pictures.items()},
+        warnings=lines("warnings"),
+        notes=lines("notes"),
+        methods=_methods(results, record["versions"]["uncertain-pm"]),
+        command=_command(main, record),
+        model_text=record["model"][:_MOST_TEXT],
+        text_is_cut=len(record["model"]) > _MOST_TEXT,
+        versions=", ".join(f"{name} {version}" for name, version in record["versions"].items()),
+    )
+
+
+def _two_methods(main: xr.Dataset) -> dict[str, Any]:
+    p, error, low, high = (float(main[f"p_growth{end}"]) for end in ("", "_error", "_low", "_high"))
+    exact, spread = float(main["p_boundary"]), float(main["p_boundary_error"])
+    error = error or (high - low) / 4
+    ends = np.clip([exact - 2.13 * spread, exact + 2.13 * spread], 0, 1)  # Student's t, 15 degrees
+    shown = max(spread, 5e-6)
+    rows = [
+        [
+            "Counting the draws",
+            percent(p, error),
+            f"{percent(low, error)} to {percent(high, error)}",
+        ],
+        [
+            "Using the boundary",
+            percent(exact, shown),
+            " to ".join(percent(x, shown) for x in ends) if spread else "exact",
+        ],
+    ]
+    headings = [
+        "Method",
+        f"Chance of {outcome(main.attrs['target'])}",
+        "Accuracy of the computation (95%)",
+    ]
+    return {"headings": headings, "numeric": [False, True, True], "rows": rows, "more": 0}
+
+
+def _methods(results: Mapping[str, xr.Dataset], version: str) -> str:
+    main, attrs = results["compare"], results["compare"].attrs
+    text = (
+        f"We analysed a linear, density-independent population model with uncertain-pm {version}. "
+        "The long-run growth rate λ is the model's dominant eigenvalue; at the nominal parameter "
+        f"values it was {number(float(main['growth_nominal']), digits=5)}. "
+    )
+    if not main.sizes["parameter"]:
+        return text + "No parameter was treated as uncertain."
+    pairs = zip(main["parameter"].values, main["uncertainty"].values, strict=True)
+    design = {
+        "sobol": "independently scrambled Sobol sets",
+        "lhs": "independent Latin hypercubes",
+        "mc": "independent random draws",
+    }
+    text += (
+        f"We treated {main.sizes['parameter']} parameter(s) as unknown but constant in time: "
+        f"{listed((f'{name} ({words})' for name, words in pairs), 12)}. "
+        + (
+            "Parameters known only by an interval were taken as uniform on it. "
+            * any(words.startswith("interval") for words in main["uncertainty"].values)
+        )
+        + f"We drew {attrs['n']:,} parameter sets as {design[attrs['sampler']]} "
+        f"({SAMPLER_NAMES[attrs['sampler']]} sampling, seed {attrs['seed']}) and took the "
+        f"fraction with λ > {attrs['target']:g}. "
+        f"We also solved for {attrs['solve_for']} on the boundary λ = {attrs['target']:g} (Lubben "
+        "et al. 2009, Theoretical Population "
+        "Biology) for each draw of the other parameters, and averaged the conditional "
+        "probability of the side above it. "
+        f"The two classifications disagreed on {int(main['disagreements']):,} draws. "
+    )
+    ranking = {
+        "voi": "the expected value of perfect information on each",
+        "prcc": "partial rank correlation with λ",
+    }
+    return text + f"We ranked the parameters by {ranking[results['sensitivity'].attrs['method']]}."
+
+
+def _command(main: xr.Dataset, record: Mapping[str, Any]) -> str:
+    options = record["options"]
+    words = [
+        f"--{key} {options[key]}"
+        for key in ("n", "sampler", "seed", "target", "precision")
+        if options.get(key) is not None
+    ]
+    fixed = {name: value for step in record["fixed"] for name, value in step.items()}
+    words += [f"--solve-for {shlex.quote(options['solve_for'])}"] if options["solve_for"] else []
+    return " ".join(
+        [
+            "uncertain-pm run model.toml",
+            *words,
+            *(f"--set {shlex.quote(f'{k}={x!r}')}" for k, x in fixed.items()),
+        ]
+    )

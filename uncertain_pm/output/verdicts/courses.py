@@ -1,0 +1,69 @@
+"""In words: the first steps, and what was estimated from records."""
+
+import numpy as np
+import xarray as xr
+
+from uncertain_pm.output.digits import number, percent
+
+
+def transient(result: xr.Dataset) -> list[str]:
+    end, inertia = result.isel(time=-1), float(result["inertia"])
+
+    def size(log: float) -> str:
+        return number(10**log, digits=4) if log < 300 else f"10^{log:.1f}"
+
+    lines = [
+        f"After {int(end['time'])} steps the population is {size(float(end['log10_population']))} "
+        "at the nominal values."
+    ]
+    if result.sizes["draw"] > 1:
+        low, high = end["log10_population_quantile"].values[[0, -1]]
+        lines.append(
+            f"In 95% of {result.sizes['draw']:,} runs it is from {size(low)} to {size(high)}."
+        )
+    if np.isfinite(inertia):
+        lines.append(
+            f"In the long run it is {number(inertia, digits=4)} times what λ alone would predict."
+        )
+    if threshold := result.attrs["threshold"]:
+        chance = percent(float(end["p_threshold"]), float(end["p_threshold_error"]))
+        lines.append(f"The chance of having passed {threshold:g} by then is {chance}.")
+    return lines
+
+
+def kaplan_meier(result: xr.Dataset) -> list[str]:
+    ages = result["age"].values[result["survival"].values <= 0.5]
+    median = (
+        f"Half have gone by the age of {ages[0]:.4g}." if len(ages) else "More than half remain."
+    )
+    return [
+        f"There are {int(result['events']):,} events among {int(result['individuals']):,} "
+        f"individuals. {median}"
+    ]
+
+
+def fitted(result: xr.Dataset) -> list[str]:
+    rows = zip(
+        *(result[key].values for key in ("parameter", "estimate", "estimate_error")), strict=True
+    )
+    lines = [
+        "; ".join(
+            f"{name} = {number(x, error)} (SE {number(error, digits=2)})" for name, x, error in rows
+        )
+        + "."
+    ]
+    if result.sizes.get("distribution") == 2:
+        gap = float(result["aic"][1] - result["aic"][0])
+        lines.append(
+            f"The {'Weibull' if gap > 0 else 'exponential'} curve has the lower AIC, by "
+            f"{abs(gap):.1f}."
+        )
+    return lines
+
+
+def collection(result: xr.Dataset) -> list[str]:
+    used, above = int(result["growth_rate"].count()), int((result["side"] > 0).sum())
+    return [
+        f"Of {used:,} matrices that could be analysed, {above:,} have λ above "
+        f"{result.attrs['target']:g}."
+    ]

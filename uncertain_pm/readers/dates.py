@@ -1,0 +1,79 @@
+"""Dates as people write them."""
+
+import datetime
+import re
+from collections.abc import Iterable
+
+from uncertain_pm.errors import ModelError
+from uncertain_pm.readers.sheet import quoted
+
+ORDERS = ("dmy", "mdy")
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+_TIME = re.compile(r"[ T]\d\d?:\d\d(:\d\d(\.\d+)?)?\s*(Z|UTC|[AP]M|[+-]\d\d:?\d\d)?$")
+
+
+def readings(cell: object) -> dict[str, datetime.date]:
+    """The date under each order of day and month that makes sense of it."""
+    if isinstance(cell, datetime.date):
+        return dict.fromkeys(ORDERS, datetime.date(cell.year, cell.month, cell.day))
+    parts = (
+        re.findall(r"[0-9]+|[a-z]+", _TIME.sub("", str(cell)).casefold())
+        if isinstance(cell, str)
+        else []
+    )
+    months = [
+        k
+        for part in parts
+        for k, name in enumerate(_MONTHS, 1)
+        if len(part) > 2 and name.startswith(part)
+    ]
+    numbers = [part for part in parts if part.isdigit() and len(part) < 5]
+    years = [k for k, part in enumerate(numbers) if len(part) == 4]
+    if len(parts) != 3 or len(numbers) + len(months) != 3 or len(years) != 1 or len(months) > 1:
+        return {}
+    year, rest = int(numbers.pop(years[0])), [*map(int, numbers), *months]
+    if months or years == [0]:
+        orders = dict.fromkeys(ORDERS, rest if months else rest[::-1])
+    else:
+        orders = {"dmy": rest, "mdy": rest[::-1]}
+    found = {}
+    for order, (day, month) in orders.items():
+        try:
+            found[order] = datetime.date(year, month, day)
+        except ValueError:
+            continue
+    return found
+
+
+def order_of(cells: Iterable[object]) -> str | None:
+    """The order that the first date which reads only one way shows."""
+    return next((next(iter(found)) for found in map(readings, cells) if len(found) == 1), None)
+
+
+def read_date(cell: object, order: str | None) -> datetime.date:
+    found = readings(cell)
+    if not found:
+        raise ModelError(
+            f"{quoted(cell)} is not a date with a four-digit year, such as 2004-03-21."
+        )
+    if order is None and len(set(found.values())) > 1:
+        raise ModelError(
+            f"{quoted(cell)} could be {found['dmy']:%d %B} or {found['mdy']:%d %B}. "
+            'Say which with the option dates, "dmy" or "mdy".'
+        )
+    if order is not None and order not in found:
+        raise ModelError(f"{quoted(cell)} is not in the order {order}, as the other dates are.")
+    return found[order or "dmy"]

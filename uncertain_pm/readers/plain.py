@@ -1,0 +1,107 @@
+"""A model from a plain matrix, with uncertainty from a percentage or from sample sizes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from uncertain_pm import fields
+from uncertain_pm.errors import ModelError, listed, shown
+from uncertain_pm.models.grids import read_stages
+from uncertain_pm.models.in_code import from_spec
+from uncertain_pm.models.model import Model
+from uncertain_pm.readers.matrix_file import MatrixFile
+from uncertain_pm.readers.numerals import Numerals
+
+Grid = list[list[Any]]
+
+
+def read_share(vary: Any) -> float:
+    share = Numerals(".", ".,").read(vary.strip()) if isinstance(vary, str) else vary
+    share = fields.number(vary if share is None else share, "vary")
+    whole = share == 1 and not str(vary).strip().endswith("%")  # 1 could mean 1% or 100%
+    if not 0 < share <= 1 or whole:
+        raise ModelError(f"vary must be above 0 and at most 100%, as in 10%, but is {shown(vary)}.")
+    return share
+
+
+def plain_model(
+    matrix: MatrixFile,
+    spec: Mapping[str, Any],
+    *,
+    vary: Any = None,
+    sample_sizes: Any = None,
+    survival: Grid | None = None,
+) -> Model:
+    """`survival` is the part of the matrix that is not reproduction, if that is known."""
+    if vary is not None and sample_sizes is not None:
+        raise ModelError("give vary or sample_sizes, not both.")
+    remarks, stages = list(matrix.remarks), read_stages(matrix.stages, len(matrix.grid))
+    if sample_sizes is not None and survival is None:
+        survival = _like_survival(matrix.grid)
+        remarks.append(
+            "For the sample sizes, entries above 1 and those to the right in the first row were "
+            "taken as reproduction, and the rest as survival. A model file can say otherwise."
+        )
+    grids: dict[str, Any] = {"rows": matrix.grid}
+    if survival is not None:
+        pairs = zip(matrix.grid, survival, strict=True)
+        rest = [[a - u if u else a for a, u in zip(*pair, strict=True)] for pair in pairs]
+        grids = {"survival": survival, "reproduction": rest}
+    parameters = dict(spec.get("parameters", {}))
+    if vary is not None:
+        share = read_share(vary)
+        totals = (
+            np.sum(_like_survival(matrix.grid)[1:], axis=0) if survival is None else np.zeros(1)
+        )
+        if len(above := np.flatnonzero((totals <= 1 + 1e-9) & (totals * (1 + share) > 1 + 1e-9))):
+            remarks.append(
+                f"Varying by {100 * share:g}% lets what looks like survival exceed 1 in stage "
+                f"{listed(stages[k] for k in above)}, which overstates growth. A model file can "
+                "set tighter intervals."
+            )
+        grids = {
+            part: _varied(grid, _LETTERS[part], share, stages, parameters)
+            for part, grid in grids.items()
+        }
+    whole = {
+        **spec,
+        "parameters": parameters,
+        "matrix": {"stages": matrix.stages, **grids, "sample_sizes": sample_sizes},
+    }
+    return from_spec(whole, remarks=tuple(remarks))
+
+
+_LETTERS = {"rows": "a", "survival": "u", "reproduction": "f"}
+
+
+def _like_survival(grid: Grid) -> Grid:
+    return [
+        [
+            x if isinstance(x, float) and x <= 1 and (i > 0 or j == 0) else 0.0
+            for j, x in enumerate(row)
+        ]
+        for i, row in enumerate(grid)
+    ]
+
+
+def _varied(
+    grid: Grid, letter: str, share: float, stages: tuple[str, ...], parameters: dict[str, Any]
+) -> Grid:
+    """The grid with an interval, added to `parameters`, in place of each positive number."""
+    varied = [list(row) for row in grid]
+    for i, row in enumerate(grid):
+        for j, entry in enumerate(row):
+            if isinstance(entry, float) and entry > 0:
+                varied[i][j] = name = f"{letter}_{i + 1}_{j + 1}"
+                if name in parameters:
+                    raise ModelError(
+                        f"vary makes a parameter called {name}. Give yours another name."
+                    )
+                ends = [entry * (1 - share), entry * (1 + share)]
+                parameters[name] = {
+                    "value": entry,
+                    "interval": ends,
+                    "label": f"From {stages[j]} to {stages[i]}",
+                }
+    return varied

@@ -1,0 +1,113 @@
+"""A table with a header: columns by name, however they are spelt, and cells by row."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uncertain_pm.arrays import Floats
+from uncertain_pm.errors import ModelError, at, listed, unknown
+from uncertain_pm.readers.numerals import Numerals, is_numeral
+from uncertain_pm.readers.sheet import Sheet, label_of, quoted, read_sheet
+
+_MISSING = {"", "na", "n/a", "nan", "null", "."}
+
+
+def key_of(heading: str) -> str:
+    """A heading without its letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", heading.casefold())
+
+
+def is_missing(cell: object) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _MISSING
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    headings: list[str]
+
+    @classmethod
+    def of(cls, sheet: Sheet) -> "Table":
+        if sum(map(is_numeral, sheet.rows[0])) > len(sheet.rows[0]) / 2:
+            raise ModelError(f"{sheet.place(0, 0)}: the first row must name the columns.")
+        if len(sheet.rows) < 2:
+            raise ModelError("the table has a header but no rows.")
+        return cls(sheet, [label_of(cell) for cell in sheet.rows[0]])
+
+    def __len__(self) -> int:
+        return len(self.sheet.rows) - 1
+
+    def find(self, *spellings: str) -> int | None:
+        """The column with one of these headings, if there is one."""
+        exact = [k for k, heading in enumerate(self.headings) if heading in spellings]
+        keys = set(map(key_of, spellings))
+        found = exact or [k for k, heading in enumerate(self.headings) if key_of(heading) in keys]
+        if len(found) > 1:
+            raise ModelError(
+                f"the columns {listed(self.headings[k] for k in found)} mean the same. Keep one."
+            )
+        return found[0] if found else None
+
+    def require(self, *spellings: str) -> int:
+        if (column := self.find(*spellings)) is None:
+            raise unknown("column", spellings[0], self.headings)
+        return column
+
+    def place(self, row: int, column: int) -> str:
+        return f"{self.sheet.place(row + 1, column)}, column {self.headings[column] or column + 1}"
+
+    def cells(self, column: int) -> list[Any]:
+        return [row[column] for row in self.sheet.rows[1:]]
+
+    def labels(self, column: int) -> list[str]:
+        return [label_of(cell) for cell in self.cells(column)]
+
+    def number(self, row: int, column: int) -> float:
+        """The number in a cell; NaN if it is empty or NA."""
+        cell = self.sheet.rows[row + 1][column]
+        if is_missing(cell):
+            return np.nan
+        with at(self.place(row, column)):
+            if str(cell).lstrip("+-").casefold() in ("inf", "infinity"):
+                return float(cell)
+            if (number := self.sheet.numerals.read(cell)) is None:
+                raise ModelError(f"{quoted(cell)} is not a number.")
+        return number
+
+    def numbers(self, column: int) -> Floats:
+        return np.array([self.number(row, column) for row in range(len(self))])
+
+
+def read_table(path: Path, options: Mapping[str, Any]) -> Table:
+    return Table.of(read_sheet(path, options))
+
+
+def table_of_frame(frame: Any) -> Table:
+    """A data frame, so that it passes through the same reading as a file."""
+    import pandas as pd
+
+    def cell(value: Any) -> Any:
+        if pd.isna(value):
+            return ""
+        if isinstance(value, int | float | np.number | np.bool_):
+            return float(value)
+        return (
+            value.to_pydatetime()
+            if isinstance(value, pd.Timestamp)
+            else value.strip()
+            if isinstance(value, str)
+            else value
+        )
+
+    rows: Sequence[Any] = [
+        list(map(str, frame.columns)),
+        *(list(map(cell, row)) for row in frame.astype(object).to_numpy()),
+    ]
+    columns = list(range(frame.shape[1]))
+    return Table.of(
+        Sheet(list(rows), list(range(len(rows))), columns, Numerals(".", "."), [], "row")
+    )
