@@ -125,8 +125,10 @@ def test_fits_that_fail_are_counted():
 
 
 def test_a_studbook(write):
-    text = ("Studbook\n\nID;Date of Birth ;DEATH;Last seen\n"
-    "1;03/02/2001;25/02/2001;\n2;01/03/2001;;11 Mar 2001\n3;2001-12-30;NA;\n")
+    text = (
+        "Studbook\n\nID;Date of Birth ;DEATH;Last seen\n"
+        "1;03/02/2001;25/02/2001;\n2;01/03/2001;;11 Mar 2001\n3;2001-12-30;NA;\n"
+    )
     records = upm.read_records(write("s.csv", text), end="2002-01-01")
     assert records[["age", "died"]].to_numpy().tolist() == [[22, 1], [10, 0], [2, 0]]
 

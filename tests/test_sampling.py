@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -68,4 +70,5 @@ def test_streaming_and_side_only_keep_the_counts(thistle, sampler):
     assert streamed.sizes["draw"] == 0
     assert kept.p_growth == streamed.p_growth == sides.p_growth
     assert_array_equal(kept.side, sides.side)
-    assert_allclose(streamed.growth_quantile, kept.growth_quantile, rtol=8e-6)
+    stated = float(re.search(r"within (\S+) \(relative", streamed.notes)[1])
+    assert np.abs(streamed.growth_quantile / kept.growth_quantile - 1).max() <= stated < 2e-4

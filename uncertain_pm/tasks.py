@@ -8,6 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
+
 from uncertain_pm import cluster, fields, limits
 
 Task = TypeVar("Task")
@@ -33,6 +35,9 @@ def run(
     client: Any = None,
 ) -> Generator[Outcome, None, None]:
     """Yield `job(task)` for each task in turn. With a `title`, long runs show a progress bar."""
+    # Freeing one large block teaches glibc to keep freed memory. Otherwise it hands back every
+    # task's arrays, and the page faults take longer than the work.
+    np.empty(30_000_000, np.uint8)
     threads = min(worker_count(workers), len(tasks))
     if client is not None:
         outcomes = cluster.run(job, tasks, client)

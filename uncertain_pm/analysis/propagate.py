@@ -104,14 +104,11 @@ class Sampled:
         """The quantiles, and the errors that independent draws would give them."""
         step = np.sqrt(QUANTILES * (1 - QUANTILES) / self.n)
         levels = np.clip([QUANTILES - step, QUANTILES, QUANTILES + step], 0, 1)
-        if self.run.keep_draws:
-            ordered = np.sort(self.tally.draws["growth_rate"])
-            rank = levels * (len(ordered) - 1)
-            below, above = ordered[np.floor(rank).astype(int)], ordered[np.ceil(rank).astype(int)]
-            low, value, high = below + (rank % 1) * (above - below)
-            return value, (high - low) / 2
-        low, value, high = self.tally.histogram.quantiles(levels)
-        return value, np.hypot((high - low) / 2, value * estimates.BINNING_ERROR)
+        kept = self.tally.draws.get("growth_rate")
+        low, value, high = self.tally.histogram.quantiles(levels, kept)
+        return value, np.hypot(
+            (high - low) / 2, value * self.tally.histogram.error * (kept is None)
+        )
 
     def coordinates(self) -> dict[str, xr.Variable]:
         quantile = {"quantile": variable("quantile", QUANTILES.copy(), "Quantile")}
@@ -144,6 +141,6 @@ class Sampled:
         elif not run.keep_draws:
             notes.append(
                 "The draws were not kept, so the quantiles come from bins. They are within "
-                f"{estimates.BINNING_ERROR:.0e} (relative) of the sample's."
+                f"{self.tally.histogram.error:.2g} (relative) of the sample's."
             )
         return notes

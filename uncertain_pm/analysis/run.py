@@ -21,6 +21,7 @@ from uncertain_pm.files import as_path
 from uncertain_pm.models.model import Model
 from uncertain_pm.sampling import estimates
 from uncertain_pm.sampling.design import REPLICATES, Design, read_design
+from uncertain_pm.sampling.histogram import Histogram
 from uncertain_pm.version import __version__
 
 #: More to find out about each draw of a chunk, given its values and its side.
@@ -170,7 +171,8 @@ class Run:
         values, count = model._space.draw(unit), unit.shape[1]
 
         def checked(answers: Floats) -> Floats:
-            return np.broadcast_to(model._defined(values, answers, drawn=True), count)
+            answers = model._defined(values, answers, drawn=True)
+            return answers if model.uncertain else answers.repeat(count)
 
         found: dict[str, Any] = {}
         if self.side_only:
@@ -185,6 +187,6 @@ class Run:
             for axis, name in enumerate(model.uncertain):
                 unit[axis] = values[name]
             part.draws = found | {"sample": unit}
-        elif not self.side_only:
-            part.histogram = estimates.Histogram.of(found["growth_rate"])
+        if not self.side_only:
+            part.histogram = Histogram.of(found["growth_rate"])
         return part

@@ -181,7 +181,7 @@ class _Study:
         dynamics = self.model._dynamics
         if self.output == "side":
             sides = self.model._defined(values, dynamics.side(values, self.target), drawn=True)
-            return np.maximum(sides, 0.0)
+            return np.maximum(sides, 0).astype(float)
         return self.model._defined(values, dynamics.growth_rate(values), drawn=True)
 
     def varies(self, outputs: Floats) -> bool:

@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError
 from uncertain_pm.files import staged
-from uncertain_pm.sampling.estimates import Histogram
+from uncertain_pm.sampling.histogram import Histogram
 
 
 @dataclass
@@ -50,13 +50,14 @@ class Checkpoint:
     identity: Mapping[str, Any]
 
     def save(self, tally: Tally) -> None:
-        header = json.dumps({"identity": self.identity, "tasks": tally.tasks})
+        header = json.dumps(
+            {"identity": self.identity, "tasks": tally.tasks, "bins": astuple(tally.histogram)[:3]}
+        )
         arrays: dict[str, Any] = {f"total {key}": tally.replicates(key) for key in tally.totals}
         buffer = io.BytesIO()
         np.savez(
             buffer,
             header=header,
-            bins=tally.histogram.bins,
             counts=tally.histogram.counts,
             **arrays,
         )
@@ -73,8 +74,11 @@ class Checkpoint:
                     f"{self.path} is the checkpoint of a run with another {part}. "
                     "Repeat that run exactly, or name another file."
                 )
+        zeros, dropped, first = header["bins"]
         totals = {key[6:]: [array] for key, array in arrays.items() if key.startswith("total ")}
-        return Tally(totals, Histogram(arrays["bins"], arrays["counts"]), tasks=header["tasks"])
+        return Tally(
+            totals, Histogram(zeros, dropped, first, arrays["counts"]), tasks=header["tasks"]
+        )
 
 
 def read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,12 +1,12 @@
 """The growth rate, the side and the transfer function of many matrices that share a pattern."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from uncertain_pm.arrays import Floats, Integers
 from uncertain_pm.core import kernels
-from uncertain_pm.core.plan import Block, components, operations, plan_block
+from uncertain_pm.core.plan import Block, components, plan_block
 
 #: λ within this relative distance of the target is on the boundary.
 ON_BOUNDARY = 1e-9
@@ -39,21 +39,24 @@ class Pattern:
     def growth_rate(self, values: Floats) -> Floats:
         """The dominant eigenvalue of each draw."""
         alone, blocks = self._parts
-        result = values[alone].max(axis=0, initial=0.0)
-        for block in blocks:
-            np.maximum(result, _block_growth_rate(block, values), out=result)
-        return result
+        rates = [_block_growth_rate(block, values) for block in blocks]
+        if len(alone) or not rates:
+            rates.append(values[alone].max(axis=0, initial=0.0))
+        return reduce(np.maximum, rates)
 
     def side(self, values: Floats, target: float) -> Integers:
-        """The side of each draw, from two eliminations and no eigenvalue."""
+        """The side of each draw, from one or two eliminations and no eigenvalue."""
         alone, blocks = self._parts
-        result = side_of(values[alone].max(axis=0, initial=0.0), target)
-        top, bottom = target * (1 + ON_BOUNDARY), target * (1 - ON_BOUNDARY)
+        result = (
+            side_of(values[alone].max(axis=0), target)
+            if len(alone)
+            else np.full(values.shape[1], -1, np.int8)
+        )
         for block in blocks:
-            at_top, at_bottom = _last_gain(block, values, top), _last_gain(block, values, bottom)
-            sides = (at_top > top).astype(np.int8) - (at_bottom < bottom)
-            lost = np.isnan(at_top) | np.isnan(at_bottom)
-            if lost.any():
+            sides, lanes = np.empty(len(result), np.int8), _lanes(block, len(result))
+            top, bottom = target * (1 + ON_BOUNDARY), target * (1 - ON_BOUNDARY)
+            if kernels.sides(block[:-2], _contiguous(values), lanes, top, bottom, sides):
+                lost = sides == kernels.LOST
                 sides[lost] = side_of(_block_growth_rate(block, values[:, lost]), target)
             np.maximum(result, sides, out=result)
         return result
@@ -71,7 +74,7 @@ class Pattern:
         block = self._whole
         right, left = np.empty((2, len(self.source), len(mu)))
         kernels.hub_vectors(
-            block[:6], _contiguous(values), _lanes(block, len(mu)), _contiguous(mu), right, left
+            block[:-2], _contiguous(values), _lanes(block, len(mu)), _contiguous(mu), right, left
         )
         back = np.argsort(block.order)
         return right[back], left[back]
@@ -103,7 +106,7 @@ class Transfer:
 def _lanes(block: Block, draws: int) -> int:
     """Enough lanes to fill the vector units, and few enough to stay in the cache."""
     slots = len(block.source)
-    lanes = 128 if slots <= 512 else 32 if slots <= 100_000 else 4
+    lanes = kernels.WIDEST if slots <= 512 else 32 if slots <= 100_000 else 4
     return max(min(lanes, draws), 1)
 
 
@@ -121,18 +124,14 @@ def _block_growth_rate(block: Block, values: Floats) -> Floats:
 
 def _newton(block: Block, values: Floats, tiny: float) -> Floats:
     out = np.empty(values.shape[1])
-    # Dense blocks mix quickly, and a power step costs a small part of an elimination.
-    steps = 4 * operations(block) // int(np.count_nonzero(block.source >= 0))
     lanes = _lanes(block, len(out))
-    kernels.growth_rates(
-        block[:6], _contiguous(values), lanes, steps if steps >= 8 else 1, tiny, out
-    )
+    kernels.growth_rates(block[:-2], _contiguous(values), lanes, block.power_steps, tiny, out)
     return out
 
 
 def _last_gain(block: Block, values: Floats, mu: float) -> Floats:
     out = np.empty(values.shape[1])
-    kernels.last_gains(block[:6], _contiguous(values), _lanes(block, len(out)), mu, out)
+    kernels.last_gains(block[:-2], _contiguous(values), _lanes(block, len(out)), mu, out)
     return out
 
 
@@ -140,7 +139,7 @@ def _growth_rate_in_logs(block: Block, values: Floats) -> Floats:
     out = np.empty(values.shape[1])
     entries = np.where(block.source >= 0, values[block.source].T, 0.0)
     with np.errstate(divide="ignore", over="ignore"):
-        kernels.log_growth_rates(block[:6], _contiguous(np.log(entries)), out)
+        kernels.log_growth_rates(block[:-2], _contiguous(np.log(entries)), out)
         return np.exp(out)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from uncertain_pm.arrays import Flags, Integers
 
@@ -22,7 +22,11 @@ class Block(NamedTuple):
     lower: Integers
     upper: Integers
     slot_of: Integers  # [row, column] -> slot
+    #: If every stage lies a fixed number of steps from the last, as in a Leslie matrix: the slots
+    #: that are not zero, nearest first, and for each the steps to the stage that it leaves.
+    graded: Integers
     order: Integers  # the original number of each stage
+    power_steps: int
 
 
 def components(linked: Flags) -> list[Integers]:
@@ -46,6 +50,8 @@ def plan_block(source: Integers, last: int | None = None) -> Block:
     upper = lower[-1] + np.searchsorted(upper_row, edges)
     slot_of = np.zeros(source.shape, np.uint32)
     slot_of[row, column] = np.arange(len(row))
+    # Dense blocks mix quickly, and a power step costs a small part of an elimination.
+    steps = int(4 * np.diff(lower) @ np.diff(upper)) // max(int(linked.sum()), 1)
     return Block(
         source[row, column].astype(np.int32),
         row.astype(np.uint32),
@@ -53,8 +59,20 @@ def plan_block(source: Integers, last: int | None = None) -> Block:
         lower.astype(np.uint32),
         upper.astype(np.uint32),
         slot_of,
+        _graded(source >= 0, slot_of),
         np.array(order),
+        steps if steps >= 8 else 1,
     )
+
+
+def _graded(linked: Flags, slot_of: Integers) -> Integers:
+    last = len(linked) - 1
+    steps = dijkstra(csr_array(linked.T), indices=last, unweighted=True)
+    to, start = np.nonzero(linked)
+    if np.isinf(steps).any() or not ((to == last) | (steps[to] == steps[start] + 1)).all():
+        return np.zeros((0, 2), np.uint32)
+    pairs = np.column_stack([slot_of[to, start], steps[start]]).astype(np.uint32)
+    return pairs[np.argsort(steps[start], kind="stable")]
 
 
 def _hub(linked: Flags) -> int:
@@ -91,8 +109,3 @@ def _least_fill_order(linked: Flags, last: int) -> tuple[list[int], Flags]:
         filled[np.ix_(rows, columns)] = True
     left[last] = False
     return [*order, *np.flatnonzero(left).tolist(), last], filled
-
-
-def operations(block: Block) -> int:
-    """The multiplications in one pass of the elimination."""
-    return int(np.diff(block.lower).astype(np.int64) @ np.diff(block.upper).astype(np.int64))

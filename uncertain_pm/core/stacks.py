@@ -11,6 +11,8 @@ from uncertain_pm.arrays import Floats, slices
 from uncertain_pm.core.pattern import Pattern
 from uncertain_pm.errors import ModelError, shown
 
+_INFINITE_BITS = np.float64(np.inf).view(np.uint64)
+
 
 def growth_rate(A: ArrayLike, *, workers: int | None = None) -> Floats:
     """The dominant eigenvalue λ of a nonnegative matrix, or of each in a stack `(..., n, n)`.
@@ -36,6 +38,11 @@ def side(A: ArrayLike, *, target: float = 1.0, workers: int | None = None) -> ND
     return _over_stack(A, lambda pattern, values: pattern.side(values, target), np.int8, workers)
 
 
+def all_nonnegative(values: Floats) -> bool:
+    """Whether all are finite with no minus sign, in one pass: such floats sort as their bits."""
+    return bool(values.view(np.uint64).max(initial=0) < _INFINITE_BITS)
+
+
 def compress(matrices: Floats) -> tuple[Pattern, Floats]:
     """The pattern of a stack (draws, n, n), and the values that fill it."""
     pattern, cells = _pattern_of((matrices != 0).any(axis=0))
@@ -55,9 +62,8 @@ def _over_stack(
     matrices = _as_matrices(A)
     size = matrices.shape[-1]
     flat = matrices.reshape(-1, size * size)
-    # Nonnegative finite floats sort as their bits do, so one pass both checks and finds the zeros.
     top = flat.view(np.uint64).max(axis=0, initial=0)
-    if (top >= np.float64(np.inf).view(np.uint64)).any():
+    if not all_nonnegative(top.view(np.float64)):
         _refuse_bad_entries(matrices)
     pattern, cells = _pattern_of(top.reshape(size, size) > 0)
     parts = slices(len(flat), min(max(2**18 // (len(cells) + 1), 32), 8192))

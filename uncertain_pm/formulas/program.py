@@ -11,6 +11,7 @@ from uncertain_pm import limits
 from uncertain_pm.arrays import Floats, Values
 from uncertain_pm.errors import ModelError, at, listed, unknown
 from uncertain_pm.formulas.intervals import Interval, widened
+from uncertain_pm.formulas.machine import Machine
 from uncertain_pm.formulas.operations import COMPOUNDS, OPERATIONS
 from uncertain_pm.formulas.parser import Call, Formula, parse
 
@@ -45,7 +46,13 @@ class Program:
 
     def evaluate(self, values: Values, count: int) -> Floats:
         """The outputs for `count` draws, as (outputs, draws)."""
+        if count >= 1024 and self._machine:
+            return self._machine.evaluate(values, count)
         return self._stack(self.results(values), count)
+
+    @cached_property
+    def _machine(self) -> Machine | None:
+        return Machine(self.steps, self.outputs) if Machine.can_run(self.steps) else None
 
     def given(self, known: Values) -> tuple["Program", dict[str, Any]]:
         """Work out all that `known` determines. Returns the rest, and the inputs that it needs."""

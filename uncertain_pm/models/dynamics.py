@@ -109,7 +109,7 @@ class Growth(ABC):
         """λ of each draw."""
 
     def side(self, values: Values, target: float) -> Floats:
-        """+1, 0 or -1 for each draw."""
+        """+1, 0 or -1 for each draw. They may come as integers if none is NaN."""
         growth_rate = self.growth_rate(values)
         return np.where(np.isnan(growth_rate), np.nan, side_of(growth_rate, target))
 

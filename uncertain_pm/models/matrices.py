@@ -10,6 +10,7 @@ import numpy as np
 from uncertain_pm.arrays import Flags, Floats, Values, count_of, slices, take
 from uncertain_pm.core.pattern import Pattern
 from uncertain_pm.core.spectrum import Spectrum, net_reproductive_rate
+from uncertain_pm.core.stacks import all_nonnegative
 from uncertain_pm.errors import listed
 from uncertain_pm.models.dynamics import Demography, Dynamics, Transients
 from uncertain_pm.models.stepping import SteppedTransients, Stepper
@@ -50,16 +51,19 @@ class Matrices(Dynamics):
         return self._in_batches(values, lambda pattern, entries: pattern.side(entries, target))
 
     def _in_batches(self, values: Values, job: Callable[[Pattern, Floats], Any]) -> Floats:
-        out = np.empty(count_of(values))
-        for part in slices(len(out), self.batch):
-            pattern, entries = self.entries(take(values, part), part.stop - part.start)
-            if entries.min(initial=0) >= 0 and entries.max(initial=0) < np.inf:
-                out[part] = job(pattern, entries)
-            else:
-                valid = acceptable(entries).all(axis=0)
-                out[part] = np.nan
-                out[part][valid] = job(pattern, np.maximum(entries[:, valid], 0))
-        return out
+        def answers(some: Values, count: int) -> Any:
+            pattern, entries = self.entries(some, count)
+            if all_nonnegative(entries):
+                return job(pattern, entries)
+            out, valid = np.full(count, np.nan), acceptable(entries).all(axis=0)
+            out[valid] = job(pattern, np.maximum(entries[:, valid], 0))
+            return out
+
+        if (count := count_of(values)) <= self.batch:
+            return answers(values, count)
+        return np.concatenate(
+            [answers(take(values, k), k.stop - k.start) for k in slices(count, self.batch)]
+        )
 
     @abstractmethod
     def weighted_slopes(self, point: Values, weights: Floats, names: Sequence[str]) -> Floats:

@@ -32,7 +32,7 @@ class ProgramMatrix(Matrices):
         self._program, self._pattern = program, Pattern(source)
         self._changes: dict[tuple[str, ...], _Change] = {}
         self._transfers: dict[tuple[str, ...], Transfer] = {}
-        self.batch = int(np.clip(2**21 // (len(program.steps) + 1), 128, 8192))
+        self.batch = 2 ** int(np.clip(22 - np.log2(len(program.steps) + 1), 7, 16))
 
     def cost(self, varying: Sequence[str]) -> float:
         return (

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from uncertain_pm.arrays import Floats
+from uncertain_pm.compiled import compiled
 from uncertain_pm.parameters.quantile_table import QuantileTable
 
 #: Probabilities stay this far from 0 and 1, where an unbounded quantile is infinite.
@@ -44,7 +45,7 @@ class Distribution:
         return np.clip((self._tail(x) - self._first) / (self._last - self._first), 0.0, 1.0)
 
     def quantile(self, p: Any) -> Floats:
-        p = np.asarray(p, dtype=float)
+        p = np.require(p, float, ["C", "W"])
         if self.mass_kept < 1:
             p = np.clip(self._first + p * (self._last - self._first), 1e-300, 1 - EDGE)
         arguments = dict(self.arguments)
@@ -53,7 +54,15 @@ class Distribution:
             standard = 1 - p if self._mirrored else p
         else:
             standard = _table(self.family.name, *arguments.items())(p, self._mirrored)
-        return np.clip(standard * scale + place, *self.support)  # the clip is against rounding
+        values = np.empty(p.shape)
+        _place(
+            np.reshape(standard, -1),
+            float(scale),
+            float(place),
+            *map(float, self.support),
+            values.reshape(-1),
+        )
+        return values
 
     @cached_property
     def centre(self) -> float:
@@ -82,3 +91,11 @@ class Distribution:
 def _table(name: str, *shapes: tuple[str, float]) -> QuantileTable:
     family = getattr(stats, name)
     return QuantileTable(partial(family.ppf, **dict(shapes)), partial(family.isf, **dict(shapes)))
+
+
+@compiled
+def _place(
+    standard: Floats, scale: float, place: float, low: float, high: float, out: Floats
+) -> None:
+    for j in range(len(out)):
+        out[j] = min(max(standard[j] * scale + place, low), high)  # the limits are against rounding

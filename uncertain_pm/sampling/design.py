@@ -10,33 +10,32 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
 from uncertain_pm import fields, limits
 from uncertain_pm.arrays import Floats, Integers
+from uncertain_pm.sampling import sobol
 
 REPLICATES = 16
-_SOBOL_BITS = 30
+_EDGE = 2.0**-53
 
 
-def _monte_carlo(axes: int, size: int, rng: np.random.Generator) -> Floats:
-    return rng.random((axes, size))
+def _monte_carlo(points: Floats, start: int, stop: int, rng: np.random.Generator) -> None:
+    points[:, start:stop] = np.maximum(rng.random((len(points), stop - start)), _EDGE)
 
 
-def _latin_hypercube(axes: int, size: int, rng: np.random.Generator) -> Floats:
-    return qmc.LatinHypercube(axes, rng=rng).random(size).T
+def _latin_hypercube(points: Floats, start: int, stop: int, rng: np.random.Generator) -> None:
+    cube = qmc.LatinHypercube(len(points), rng=rng).random(stop - start)
+    points[:, start:stop] = cube.T.clip(_EDGE, 1 - _EDGE)
 
 
-def _sobol(axes: int, size: int, rng: np.random.Generator) -> Floats:
-    points = qmc.Sobol(axes, bits=_SOBOL_BITS, rng=rng).random_base2((size - 1).bit_length())
-    return points[:size].T + 0.5 ** (_SOBOL_BITS + 1)  # the middle of its cell
-
-
-SAMPLERS: dict[str, Callable[[int, int, np.random.Generator], Floats]] = {
-    "sobol": _sobol,
+#: Each puts one replicate in some columns of an array (axes, draws).
+SAMPLERS: dict[str, Callable[[Floats, int, int, np.random.Generator], None]] = {
+    "sobol": sobol.fill,
     "lhs": _latin_hypercube,
     "mc": _monte_carlo,
 }
@@ -103,12 +102,12 @@ class Design:
         for k in range(len(edges) - 1 if self.axes else 0):
             key = (*self.stream, chunk * self._per_chunk + k)
             rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
-            size = int(edges[k + 1] - edges[k])
-            points[:, edges[k] : edges[k + 1]] = SAMPLERS[self.sampler](self.axes, size, rng)
-        return np.clip(points, 2.0**-53, 1 - 2.0**-53, out=points)
+            SAMPLERS[self.sampler](points, int(edges[k]), int(edges[k + 1]), rng)
+        return points
 
-    def totals(self, chunk: int, values: ArrayLike) -> Floats:
+    def totals(self, chunk: int, values: Any) -> Floats:
         """For each replicate of a chunk, its size and the sum of `values`: (replicates, 2)."""
         edges = self.edges(chunk)
-        sums = np.add.reduceat(values, edges[:-1] - edges[0], dtype=np.float64)
-        return np.column_stack([np.diff(edges), sums])
+        kind = np.float64 if values.dtype.kind == "f" else np.int32  # small integers add faster so
+        sums = [values[a:b].sum(dtype=kind) for a, b in pairwise(edges - edges[0])]
+        return np.array([np.diff(edges), sums], float).T

@@ -1,17 +1,13 @@
-"""Means, fractions and quantiles of a sample, each with an error that is right for its sampler."""
+"""Means and fractions of a sample, each with an error that is right for its sampler."""
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from uncertain_pm.arrays import Floats, Integers
+from uncertain_pm.arrays import Floats
 
 _Z95 = float(special.ndtri(0.975))
-_DROPPED_BITS = 36  # of a float's 52, leaving bins 2^-16 wide
-#: The greatest relative error that binning adds to a quantile.
-BINNING_ERROR = 2.0 ** (_DROPPED_BITS - 53)
 
 
 class Fraction(NamedTuple):
@@ -50,35 +46,3 @@ def fraction(totals: Floats, independent: bool) -> Fraction:
     low = special.betaincinv(p * size, (1 - p) * size + 1, 0.025) if p > 0 else 0.0
     high = special.betaincinv(p * size + 1, (1 - p) * size, 0.975) if p < 1 else 1.0
     return Fraction(p, float(error), float(low), float(high))
-
-
-@dataclass
-class Histogram:
-    """Counts of nonnegative numbers by their leading bits: quantiles in flat memory."""
-
-    bins: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
-    counts: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
-
-    @classmethod
-    def of(cls, values: Floats) -> "Histogram":
-        return cls(*np.unique(values.view(np.int64) >> _DROPPED_BITS, return_counts=True))
-
-    def add(self, other: "Histogram") -> None:
-        if not len(other.bins):
-            return
-        places = np.searchsorted(self.bins, other.bins)
-        new = np.append(self.bins, -1)[places] != other.bins
-        self.counts[places[~new]] += other.counts[~new]
-        if new.any():
-            self.bins = np.insert(self.bins, places[new], other.bins[new])
-            self.counts = np.insert(self.counts, places[new], other.counts[new])
-
-    def quantiles(self, levels: Floats) -> Floats:
-        """Interpolated between order statistics, as numpy and R do by default."""
-        middles = ((self.bins << _DROPPED_BITS) + (1 << (_DROPPED_BITS - 1))).view(np.float64)
-        middles[self.bins == 0] = 0
-        reached = np.cumsum(self.counts)
-        rank = levels * (reached[-1] - 1)
-        below = middles[np.searchsorted(reached, np.floor(rank), side="right")]
-        above = middles[np.searchsorted(reached, np.ceil(rank), side="right")]
-        return below + (rank % 1) * (above - below)
