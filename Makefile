@@ -14,8 +14,8 @@ lint: .venv-dev/installed
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
 
-results: .venv/installed
-	for study in studies/[a-z]*.py; do .venv/bin/python $$study || exit 1; done
+results: .venv-dev/installed
+	for study in studies/[a-z]*.py; do .venv-dev/bin/python $$study || exit 1; done
 
 benchmarks: .venv-dev/installed
 	for script in benchmarks/[a-z]*.py; do .venv-dev/bin/python $$script || exit 1; done

@@ -1,5 +1,6 @@
 """Timing, and the models and peers that the benchmarks share."""
 
+import re
 import time
 
 import numpy as np
@@ -63,21 +64,8 @@ def betas_and_gammas():
 def onopordum(mesh=50, everything=False):
     """With `everything`, each coefficient has an assumed standard error of 2%."""
     text, lines = upm.example("onopordum").text.replace("mesh = 50", f"mesh = {mesh}"), []
-    numbers = [
-        "1.42",
-        "1.08",
-        "1.09",
-        "24.01",
-        "2.91",
-        "0.84",
-        "3.24",
-        "0.56",
-        "42.47",
-        "0.71",
-        "1.06",
-        "3.37",
-    ]
-    for k, number in enumerate(numbers if everything else []):
+    numbers = re.findall(r"\d+\.\d+", text[text.index("[define]") : text.index("[states]")])
+    for k, number in enumerate(dict.fromkeys(numbers) if everything else []):
         text = text.replace(number, f"c{k}")
         lines.append(f"c{k} = {{ dist = 'normal', mean = {number}, sd = {0.02 * float(number)} }}")
     return upm.loads(text.replace("[parameters]", "\n".join(["[parameters]", *lines])))

@@ -38,7 +38,7 @@ def test_correlations_are_respected(rho):
     )
     exact = stats.norm.cdf(0.3 / np.sqrt(0.14 + 0.12 * rho))
     for name in "abc":
-        result = upm.compare(model, seed=1, solve_for=name)
+        result = upm.compare(model, n=2**14, seed=1, solve_for=name)
         assert abs(result.p_boundary - exact) < 4 * result.p_boundary_error < 0.01
         assert result.disagreements == 0
 

@@ -256,3 +256,23 @@ def test_a_covariance_matrix_as_r_saves_it(write):
         )
         assert result.label.values.tolist() == ["(Intercept)", "size"]
         assert_allclose(np.cov(result.sample.T), [[0.04, -0.009], [-0.009, 0.0025]], rtol=0.01)
+
+
+def test_lifelong_quality_against_quadrature(onopordum):
+    """Newborns of every quality are alike in size, so the Euler-Lotka sum is a mean over q."""
+    model = upm.loads(
+        onopordum.text.replace("invlogit(-1.42", "invlogit(q - 1.42").replace(
+            "[1, 8]", '[1, 8], lifelong = { dist = "normal", mean = 0, sd = 0.82 }'
+        )
+    )
+    qualities = np.linspace(-6, 6, 49)
+    weights = stats.norm.pdf(qualities, 0, 0.82) * 0.25
+    offspring = np.zeros(8)
+    for q, weight in zip(qualities, weights, strict=True):
+        A = upm.loads(onopordum.text.replace("(-1.42", f"({q} - 1.42")).matrix()
+        cohort = np.pad(A[:50, 49] / A[:50, 49].sum(), (0, 350))
+        for age in range(8):
+            cohort = A @ cohort
+            offspring[age] += weight * cohort[:50].sum()
+            cohort[:50] = 0
+    assert_allclose(model.growth_rate(), np.abs(np.roots([1, *-offspring])).max(), rtol=1e-7)

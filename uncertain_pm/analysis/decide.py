@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import optimize
 
-from uncertain_pm import fields
+from uncertain_pm import fields, tasks
 from uncertain_pm.analysis.boundary import trace
 from uncertain_pm.analysis.bounds import gap_doubts, range_notes
 from uncertain_pm.analysis.crossings import margin_of, search_nodes
@@ -30,6 +30,7 @@ from uncertain_pm.errors import ModelError, at
 from uncertain_pm.models.model import Model
 
 _CURVE_DRAWS = 1024
+_COSTLY = 20_000  # nanoseconds a draw, past which the curve makes do with fewer
 
 
 def decide(
@@ -129,7 +130,9 @@ class _Lever:
         self.parameter = run.model._space[name]
         self.rest = self.at(self.parameter.nominal)
         self.worst_case = confidence == 1 or not self.rest.uncertain
-        self.short = replace(run, design=replace(run.design, n=min(run.design.n, _CURVE_DRAWS)))
+        cheap = run.model._dynamics.cost(self.rest.uncertain) < _COSTLY
+        few = min(run.design.n, _CURVE_DRAWS if cheap else _CURVE_DRAWS // 8)
+        self.short = replace(run, design=replace(run.design, n=few))
         self.solve_for = choose_integrator(self.rest, None, run.target).name
         self.chance, self.worst = cache(self._chance), cache(self._worst)
 
@@ -174,7 +177,7 @@ class _Lever:
         points = points[np.isfinite(points)]
         levels = np.unique([*nodes, *points, *(points[1:] + points[:-1]) / 2])
         # A window of levels that are enough can lie between two that are not, and the reverse.
-        scores = np.array([self.score(x) for x in levels])
+        scores = np.array(list(tasks.run(self.score, levels.tolist(), 1, "Trying levels")))
         sizes = np.abs(scores)
         dips = (
             (sizes[1:-1] < sizes[:-2] - 1e-9)
@@ -205,7 +208,7 @@ class _Lever:
         low, high = _bracket(excess, level, width / 100, levels[0], levels[-1])
         if not excess(low) * excess(high) <= 0:  # the full sample puts the level just past a limit
             return level, float(width)
-        level = float(optimize.brentq(excess, low, high, xtol=1e-9 * width))
+        level = float(optimize.brentq(excess, low, high, xtol=1e-7 * width))
         slope = abs(excess(high) - excess(low)) / (high - low)
         return level, self.chance(level, self.run, name)[1] / slope
 

@@ -228,7 +228,8 @@ def _over_all_starts(starts: AllStarts) -> tuple[dict[str, float], list[str]]:
         earlier = (
             starts.inertias[None] if starts.settles else np.array(series[-min(size, 100) - 1 : -1])
         )
-        ended = bool((np.abs(earlier - series[-1]).max(axis=1) <= 1e-9 * series[-1].max()).any())
+        close = (1e-9 + 4e-15 * times[-1]) * series[-1].max()  # λ's rounding grows with each step
+        ended = bool((np.abs(earlier - series[-1]).max(axis=1) <= close).any())
     notes = []
     if starts.settles:
         found |= {"inertia_upper": starts.inertias.max(), "inertia_lower": starts.inertias.min()}

@@ -1,5 +1,6 @@
 """The command: arguments and printing only. Help must be instant, so heavy imports wait."""
 
+import gc
 import sys
 
 from uncertain_pm.cli import commands, decisions, field_data  # noqa: F401 (importing them adds them)
@@ -9,6 +10,7 @@ from uncertain_pm.errors import ModelError
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # the imports make many objects, and none of them is garbage
     prepare_streams()
     try:
         app(prog_name="uncertain-pm")

@@ -75,7 +75,7 @@ COMPOUNDS = {
     ("log", 2): "_log(a) / _log(b)",
     ("dnorm", 1): "dnorm(a, 0, 1)",
     ("dnorm", 2): "dnorm(a, b, 1)",
-    ("dnorm", 3): "exp(-0.5 * ((a - b) / c)^2 - log(c) - 0.5 * log(2 * pi))",
+    ("dnorm", 3): "exp((a - b)^2 * (-0.5 / c^2) - log(c) - 0.5 * log(2 * pi))",
     ("pnorm", 1): "_pnorm(a)",
     ("pnorm", 2): "_pnorm(a - b)",
     ("pnorm", 3): "_pnorm((a - b) / sqrt(c)^2)",

@@ -1,7 +1,7 @@
 """All of a model's formulas as one flat list of steps, in which nothing is computed twice."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, partial, reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, TypeAlias
 
@@ -42,7 +42,7 @@ class Program:
 
     def results(self, values: Values) -> list[Any]:
         """Each output, in whatever shape its inputs broadcast to. Undefined values are NaN."""
-        return self._run(lambda number: number, values, lambda name: OPERATIONS[name].value)
+        return self._run(lambda number: number, values, lambda name: OPERATIONS[name].value, True)
 
     def evaluate(self, values: Values, count: int) -> Floats:
         """The outputs for `count` draws, as (outputs, draws)."""
@@ -127,13 +127,19 @@ class Program:
         constant: Callable[[float], Any],
         inputs: Values,
         rule: Callable[[str], Callable[..., Any]],
+        in_place: bool = False,
     ) -> list[Any]:
         done: list[Any] = []
         with np.errstate(all="ignore"):
             for position, step in enumerate(self.steps):
                 if isinstance(step, tuple):
-                    done.append(rule(step[0])(*[done[argument] for argument in step[1]]))
-                    for argument in self._spent.get(position, ()):
+                    function, arguments = rule(step[0]), [done[argument] for argument in step[1]]
+                    spent = self._spent.get(position, ())
+                    ours = [done[k] for k in spent if in_place and isinstance(self.steps[k], tuple)]
+                    if ours and isinstance(function, np.ufunc) and _fits(ours[0], arguments):
+                        function = partial(function, out=ours[0])
+                    done.append(function(*arguments))
+                    for argument in spent:
                         done[argument] = None
                 else:
                     done.append(inputs[step] if isinstance(step, str) else constant(step))
@@ -233,6 +239,10 @@ class Builder:
 
     def program(self, outputs: Sequence[int]) -> Program:
         return _pruned(self.steps, outputs)
+
+
+def _fits(array: Any, arguments: list[Any]) -> bool:
+    return getattr(array, "size", 0) > 4096 and np.broadcast(*arguments).shape == array.shape
 
 
 @cache

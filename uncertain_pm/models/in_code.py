@@ -151,7 +151,16 @@ def function_model(
 def from_spec(spec: Mapping[str, Any], **options: Any) -> Model:
     """The model of a description, with a model file written for it."""
     plain = _plain(spec)
-    return build(plain, lambda: tomli_w.dumps(plain), **options)
+    return build(plain, lambda: _text(plain), **options)
+
+
+def _text(spec: dict[str, Any]) -> str:
+    """TOML puts numbers before tables, so all parameters become tables, to keep their order."""
+    given = spec.get("parameters", {})
+    if any(isinstance(x, dict) for x in given.values()):
+        tables = {name: x if isinstance(x, dict) else {"value": x} for name, x in given.items()}
+        spec = spec | {"parameters": tables}
+    return tomli_w.dumps(spec)
 
 
 def _spec(sections: Sections) -> dict[str, Any]:

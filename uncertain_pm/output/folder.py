@@ -1,4 +1,4 @@
-"""A folder of results: the stored results, their tables and their figures."""
+"""A folder of results: the main one stored, their tables and their figures."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,10 +19,10 @@ _MOST_IN_WORKBOOK, _MOST_IN_CSV = 200_000, 3_000_000  # cells; the stored result
 def write_folder(results: Mapping[str, xr.Dataset], folder: Path) -> list[str]:
     """Write all or nothing, remove what an earlier run left, and return the files' names."""
     with staged(folder) as scratch:
+        save(next(iter(results.values())), scratch / "result.nc")
         frames: dict[str, pd.DataFrame] = {}
         about = []
         for k, (key, result) in enumerate(results.items()):
-            save(result, scratch / f"{key if k else 'result'}.nc")
             made = tables(result)
             about.append(made.pop("about").assign(result=key))
             frames |= {f"{key}-{name}" if k else name: frame for name, frame in made.items()}
@@ -31,10 +31,10 @@ def write_folder(results: Mapping[str, xr.Dataset], folder: Path) -> list[str]:
         ).drop_duplicates(["item", "text"], ignore_index=True)
         for name, frame in list(frames.items()):
             if frame.size > _MOST_IN_WORKBOOK:
-                where = "CSV" if frame.size <= _MOST_IN_CSV else "NetCDF"
+                where = "the workbook" if frame.size <= _MOST_IN_CSV else "the workbook and for CSV"
                 frames["about"].loc[len(frames["about"])] = [
                     "Left out",
-                    f"The table {name} is too long for the workbook. See the {where} file.",
+                    f"The table {name} is too long for {where}.",
                     "",
                 ]
         for name, frame in frames.items():

@@ -42,9 +42,7 @@ def assemble(layout: Layout, parts: Iterable[Part]) -> Any:
             if t.keeps_class:
                 block = sparse.block_diag(list(map(sparse.csr_array, flows(age))), "csr")
             else:
-                block = sparse.csr_array(
-                    np.kron(np.array(t.end.class_weights)[:, None], np.hstack(list(flows(age))))
-                )
+                block = sparse.csr_array(np.kron(t.end.mix, np.hstack(list(flows(age)))))
             key = firsts[t.target] + to, firsts[t.source] + age
             blocks[key] = blocks[key] + block if key in blocks else block
     grid = [[blocks.get((i, j)) for j in range(len(sizes))] for i in range(len(sizes))]

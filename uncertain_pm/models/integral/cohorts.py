@@ -15,44 +15,42 @@ import numpy as np
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import Pattern
 from uncertain_pm.models.integral.iteration import ratio_bounds
-from uncertain_pm.models.integral.operator import Flow, Operator
-from uncertain_pm.models.integral.states import Layout
+from uncertain_pm.models.integral.operator import Flow, Operator, at_age
+from uncertain_pm.models.integral.states import Blocks, Layout
 
 _LONGEST, _MOST_NUMBERS = 1500, 10**7
 
 
 class Cohort(NamedTuple):
-    shapes: Floats  # (draw, step, layout.size), each summing to 1 or 0
+    steps: list[Blocks]  # its shape at each step, summing to 1 or 0
     survival: Floats  # (draw, step): into each step, and last from the last step to itself
+    stacked: Floats | None  # the shapes as (step, layout.size), if all draws share them
 
 
 def follow(rest: Operator, births: Flow, draws: int) -> Cohort | None:
     """The cohort that `births` begins, or None if it is too long to be worth following."""
-    layout, transition = rest.layout, births.transition
-    vector = np.zeros((len(births.target), layout.size))
-    weights = np.array(transition.end.class_weights)[:, None]
-    layout.part(vector, transition.target)[:, 0] = births.target[:, None] * weights
-    occupied, blocks = {(transition.target, 0)}, sum(state.shape[0] for state in layout.states)
-    shared = len(vector) == 1 and all(flow.shared for flow in rest.flows)
-    if _endless(rest, occupied, blocks) and not shared:
+    layout, ages = rest.layout, sum(state.shape[0] for state in rest.layout.states)
+    blocks = {(births.transition.target, 0): births.target[:, None] * births.transition.end.mix}
+    shared = len(births.target) == 1 and all(flow.shared for flow in rest.flows)
+    if _endless(rest, set(blocks), ages) and not shared:
         return None
-    shapes: list[Floats] = []
-    survival = []
-    while len(shapes) < min(_LONGEST, _MOST_NUMBERS // layout.size + blocks):
-        total = vector.sum(axis=1)
-        shapes.append(shape := vector / np.where(total > 0, total, 1)[:, None])
-        survival.append(total)
-        vector, occupied = rest(shape, occupied), rest.reaches(occupied)
-        low, high = ratio_bounds(shape, vector) if len(shapes) > blocks else (0, np.inf)
-        if not occupied or (
-            shared and np.all(high - low <= 1e-13 * high) and np.isfinite(high).all()
-        ):
-            count = 1 if shared else draws
-            rates = [np.broadcast_to(x, count) for x in (*survival, vector.sum(axis=1))]
-            return Cohort(
-                np.stack([np.broadcast_to(x, (count, layout.size)) for x in shapes], 1),
-                np.stack(rates, 1),
-            )
+
+    def total(blocks: Blocks) -> Floats:
+        return sum((x.sum(axis=(1, 2)) for x in blocks.values()), np.zeros(1 if shared else draws))
+
+    steps: list[Blocks] = []
+    survival = [total(blocks)]
+    while len(steps) < min(_LONGEST, _MOST_NUMBERS // layout.size + ages):
+        divisor = np.where(survival[-1] > 0, survival[-1], 1)[:, None, None]
+        steps.append({block: counts / divisor for block, counts in blocks.items()})
+        survival.append(total(blocks := rest.step(steps[-1])))
+        settled = not blocks
+        if blocks and len(steps) > ages:
+            low, high = ratio_bounds(layout.joined(steps[-1], 1), layout.joined(blocks, 1))
+            settled = bool(high[0] - low[0] <= 1e-13 * high[0] < np.inf)
+        if settled:
+            stacked = np.vstack([layout.joined(step, 1) for step in steps]) if shared else None
+            return Cohort(steps, np.stack(survival, axis=1), stacked)
     return None
 
 
@@ -68,10 +66,11 @@ def see_every_loop(rest: Operator, cohorts: Sequence[Cohort]) -> bool:
     everywhere = {(k, age) for k, state in enumerate(states) for age in range(state.shape[0])}
     if not _endless(rest, everywhere, len(everywhere)):
         return True
-    if not all(flow.shared for flow in rest.flows):
+    shapes = [cohort.stacked for cohort in cohorts if cohort.stacked is not None]
+    if len(shapes) < len(cohorts):
         return False
     # What the cohorts miss cannot matter if A0 shrinks it at least as fast as it shrinks them.
-    missed = sum(cohort.shapes.sum(axis=1).min(axis=0) for cohort in cohorts) == 0
+    missed = np.vstack(shapes).sum(axis=0) == 0
     vector, slowest = (
         1.0 * np.atleast_2d(missed),
         max(cohort.survival[:, -1].min() for cohort in cohorts),
@@ -84,12 +83,22 @@ def see_every_loop(rest: Operator, cohorts: Sequence[Cohort]) -> bool:
 
 def offspring(layout: Layout, cohort: Cohort, births: Flow) -> Floats:
     """e' times the cohort's shape at each step, as (draw, step)."""
-    held = layout.part(cohort.shapes, births.transition.source) * births.steady[:, None]
-    # Sum first over whatever the draws do not change.
-    unused = tuple(axis + 2 for axis, size in enumerate(births.varying.shape[1:]) if size == 1)
-    held = held.sum(axis=unused).reshape(*held.shape[:2], -1)
-    varying = births.varying.reshape(len(births.varying), -1)
-    counts = varying @ held[0].T if len(held) == 1 else (held @ varying[..., None])[..., 0]
+    source = births.transition.source
+    if cohort.stacked is None:
+        each, counts = (
+            births.steady * births.varying,
+            np.zeros((len(cohort.survival), len(cohort.steps))),
+        )
+        for k, step in enumerate(cohort.steps):
+            for age in (age for state, age in step if state == source):
+                counts[:, k] += (step[source, age] * at_age(each, age)).sum(axis=(1, 2))
+    else:  # sum first over whatever the draws do not change
+        held = layout.part(cohort.stacked, source) * births.steady
+        unused = tuple(axis for axis in (1, 2, 3) if births.varying.shape[axis] == 1)
+        counts = (
+            births.varying.reshape(len(births.varying), -1)
+            @ held.sum(axis=unused).reshape(len(held), -1).T
+        )
     return births.scale[:, None] * counts
 
 
@@ -106,7 +115,7 @@ def growth_rate(
         ]
     values = np.concatenate([np.broadcast_to(part, (draws, part.shape[1])).T for part in rows])
     finite = np.isfinite(values.sum(axis=0))
-    pattern = _pattern(tuple((c.shapes.shape[1], bool(c.survival[:, -1].any())) for c in cohorts))
+    pattern = _pattern(tuple((len(c.steps), bool(c.survival[:, -1].any())) for c in cohorts))
     return np.where(
         finite, pattern.growth_rate(values if finite.all() else np.where(finite, values, 0)), np.nan
     )

@@ -13,7 +13,7 @@ from uncertain_pm.formulas.program import Builder, Program, rate_of
 from uncertain_pm.models.dynamics import Demography, Dynamics, Fault, Projection, Split, Transients
 from uncertain_pm.models.integral import assembly, checks, demography
 from uncertain_pm.models.integral.operator import flow_of
-from uncertain_pm.models.integral.solver import Solver, solve
+from uncertain_pm.models.integral.solver import Memory, Solver, recall, shapes_cohorts, solve
 from uncertain_pm.models.integral.starts import IntegralTransients
 from uncertain_pm.models.integral.states import Layout, read_states
 from uncertain_pm.models.integral.transitions import (
@@ -46,6 +46,9 @@ def read_integral(
     return Integral(Layout(tuple(states)), transitions, state_variables(spec))
 
 
+_CACHES = ("_solver", "_slope", "_memories")
+
+
 class Integral(Dynamics):
     enclosure_cost = 20
 
@@ -59,12 +62,29 @@ class Integral(Dynamics):
         self._terms = [(t, term) for t in transitions for term in t.terms]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_solver", "_slope")}
+        return {key: value for key, value in vars(self).items() if key not in _CACHES}
 
     @cached_property
     def _solver(self) -> Any:
         """Keeps what the parameters that do not vary have determined, from call to call."""
-        return lru_cache(4)(lambda fixed: Solver(self.layout, self.transitions, dict(fixed)))
+        return lru_cache(4)(
+            lambda fixed: Solver(
+                self.layout, self.transitions, dict(fixed), self._memory(dict(fixed))
+            )
+        )
+
+    @cached_property
+    def _memories(self) -> Any:
+        return lru_cache(4)(lambda _: {})
+
+    @cached_property
+    def _shaping(self) -> frozenset[str]:
+        return frozenset(
+            n for n in self.names if shapes_cohorts(self.layout, self.transitions, [n])
+        )
+
+    def _memory(self, fixed: Values) -> Memory:
+        return self._memories(frozenset((n, float(fixed[n])) for n in self._shaping & set(fixed)))
 
     @cached_property
     def _slope(self) -> Any:
@@ -156,6 +176,7 @@ class Integral(Dynamics):
         count = max(count_of(low), count_of(high))
         out = np.empty((2, count))
         moving = [n for n in self.names if np.ndim(low[n]) or np.ndim(high[n]) or low[n] != high[n]]
+        memory = self._memory(low) if self._shaping.isdisjoint(moving) else None
         for part in slices(count, Solver.batch(self.layout, self.transitions, moving) // 4):
             size, least, most = part.stop - part.start, [], []
             for t, term in self._terms:
@@ -167,7 +188,10 @@ class Integral(Dynamics):
                 with np.errstate(all="ignore"):
                     least.append(flow_of(t, term, lows, highs))
                     most.append(flow_of(t, term, highs, lows))
-            out[:, part] = [solve(self.layout, flows, size) for flows in (least, most)]
+            out[:, part] = [
+                solve(self.layout, flows, size, recall(memory, key, self.layout, flows, size))
+                for key, flows in (("least", least), ("most", most))
+            ]
         return np.nan_to_num(out[0]) * (1 - 2e-11), np.nan_to_num(out[1], nan=np.inf) * (1 + 2e-11)
 
     def enclose_slopes(

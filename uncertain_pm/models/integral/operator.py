@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uncertain_pm.arrays import Flags, Floats, Values
+from uncertain_pm.core.stacks import all_nonnegative
 from uncertain_pm.formulas.program import Program
-from uncertain_pm.models.integral.states import Layout
+from uncertain_pm.models.integral.states import Block, Blocks, Layout
 from uncertain_pm.models.integral.transitions import BOTH, SCALAR, SOURCE, TARGET, Term, Transition
-
-Block = tuple[int, int]  # a state and an age
 
 
 class Flow(NamedTuple):
@@ -95,7 +94,7 @@ class Kernels:
 def _faults(flow: Flow) -> tuple[Flags, Flags]:
     negative, broken = np.zeros(1, bool), np.zeros(1, bool)
     for array in flow[1:]:
-        if array is not None and not (array.min() >= 0 and array.max() < np.inf):
+        if array is not None and not all_nonnegative(array):
             axes = tuple(range(1, array.ndim))
             negative, broken = (
                 negative | (array < 0).any(axes),
@@ -104,12 +103,12 @@ def _faults(flow: Flow) -> tuple[Flags, Flags]:
     return negative, broken
 
 
-def _at_age(array: Floats, age: int) -> Floats:
+def at_age(array: Floats, age: int) -> Floats:
     return array[:, age if array.shape[1] > 1 else 0]
 
 
 class Operator:
-    """Applies some flows to vectors (draws, layout.size)."""
+    """Applies some flows to populations."""
 
     def __init__(self, layout: Layout, flows: Sequence[Flow]) -> None:
         self.layout, self.flows = layout, flows
@@ -126,32 +125,30 @@ class Operator:
             if (t.source, age) in blocks
         }
 
-    def __call__(self, vectors: Floats, occupied: Collection[Block] | None = None) -> Floats:
-        """One step. If only some blocks are `occupied`, the others are skipped."""
-        draws = max(
-            len(vectors), *(len(x) for flow in self.flows for x in flow[1:] if x is not None), 1
-        )
-        out = np.zeros((draws, self.layout.size))
+    def step(self, blocks: Blocks) -> Blocks:
+        """One step, for a population that occupies only some blocks."""
+        after: Blocks = {}
         for flow, leaving in zip(self.flows, self._leaving, strict=True):
             t = flow.transition
-            before, after = self.layout.part(vectors, t.source), self.layout.part(out, t.target)
             for age, to in t.routes:
-                if occupied is None or (t.source, age) in occupied:
-                    arrived = _moved(flow, before[:, age] * _at_age(leaving, age), age)
-                    after[:, to] += (
-                        arrived
-                        if t.keeps_class
-                        else arrived.sum(axis=1, keepdims=True)
-                        * np.array(t.end.class_weights)[:, None]
+                if (t.source, age) in blocks:
+                    arrived = _moved(flow, blocks[t.source, age] * at_age(leaving, age), age)
+                    if not t.keeps_class and (t.start.classes or t.end.classes):
+                        arrived = arrived.sum(axis=1, keepdims=True) * t.end.mix
+                    after[t.target, to] = (
+                        after[t.target, to] + arrived if (t.target, to) in after else arrived
                     )
-        return out
+        return after
+
+    def __call__(self, vectors: Floats) -> Floats:
+        return self.layout.joined(self.step(self.layout.blocks(vectors)), len(vectors))
 
 
 def _moved(flow: Flow, leaving: Floats, age: int) -> Floats:
     """From (draw, class, x) to (draw, class, y)."""
     if flow.core is None:
         return leaving.sum(axis=2, keepdims=True) * flow.target[:, None]
-    core = _at_age(flow.core, age)
+    core = at_age(flow.core, age)
     if core.shape[1] > 1:
         return (core @ leaving[..., None])[..., 0]
     if len(core) > 1:

@@ -14,9 +14,10 @@ from uncertain_pm.models.integral.transitions import BOTH, SCALAR, SOURCE, Trans
 from uncertain_pm.models.matrices import ROUNDING
 
 _MOST_SEPARABLE = 6
-_NUMBERS = 2**19  # in one batch's arrays, so that they stay in the cache
+_NUMBERS = 2**20  # in one batch's arrays, so that they stay in the cache
 
 Followed = list[cohorts.Cohort] | None
+Memory = dict[str, Followed]
 
 
 def _apart(layout: Layout, flows: Sequence[Flow]) -> tuple[Operator, list[Flow]]:
@@ -34,6 +35,16 @@ def follow(layout: Layout, flows: Sequence[Flow], draws: int) -> Followed:
                 return None
         found.append(cohort)
     return found if found and cohorts.see_every_loop(rest, found) else None
+
+
+def recall(
+    memory: Memory | None, key: str, layout: Layout, flows: Sequence[Flow], draws: int
+) -> Followed:
+    """As `follow`, but only once for each `key` of a `memory`."""
+    memory = {} if memory is None else memory
+    if key not in memory:
+        memory[key] = follow(layout, flows, draws)
+    return memory[key]
 
 
 def solve(layout: Layout, flows: Sequence[Flow], draws: int, followed: Any = ...) -> Floats:
@@ -65,25 +76,34 @@ def _work(
     return numbers, cohorts_vary
 
 
-class Solver:
-    """For the values `fixed`, and any draws of the other parameters."""
+def shapes_cohorts(
+    layout: Layout, transitions: Sequence[Transition], names: Collection[str]
+) -> bool:
+    return _work(layout, transitions, names)[1]
 
-    def __init__(self, layout: Layout, transitions: Sequence[Transition], fixed: Values) -> None:
+
+class Solver:
+    """For the values `fixed`, and any draws of the other parameters.
+
+    `memory` keeps the cohorts, and is shared by the solvers whose values give the same ones.
+    """
+
+    def __init__(
+        self, layout: Layout, transitions: Sequence[Transition], fixed: Values, memory: Memory
+    ) -> None:
         self._layout, self._transitions, self._fixed = layout, transitions, fixed
         self._kernels = Kernels([(t, term) for t in transitions for term in t.terms], fixed)
         varying = {
             n for t in transitions for n in t.whole.program.names if n not in {*fixed, *t.mesh()}
         }
         self._batch = self.batch(layout, transitions, varying)
-        self._cohorts_vary = _work(layout, transitions, varying)[1]
-        self._followed: Any = ...
+        self._memory = None if shapes_cohorts(layout, transitions, varying) else memory
 
     @staticmethod
     def batch(layout: Layout, transitions: Sequence[Transition], varying: Collection[str]) -> int:
         numbers, cohorts_vary = _work(layout, transitions, varying)
-        ages = sum(state.shape[0] for state in layout.states)
         return int(
-            np.clip(_NUMBERS // (numbers + layout.size * (ages if cohorts_vary else 0.2)), 4, 8192)
+            np.clip(_NUMBERS // (numbers + layout.size * (4 if cohorts_vary else 0.1)), 4, 16384)
         )
 
     @staticmethod
@@ -129,11 +149,7 @@ class Solver:
                     )
 
     def _follow(self, flows: Sequence[Flow], draws: int) -> Followed:
-        if self._cohorts_vary:
-            return follow(self._layout, flows, draws)
-        if self._followed is ...:
-            self._followed = follow(self._layout, flows, draws)
-        return self._followed
+        return recall(self._memory, "exact", self._layout, flows, draws)
 
     def growth_rate(self, varying: Values) -> Floats:
         out = np.full(count_of(varying), np.nan)

@@ -13,6 +13,9 @@ from uncertain_pm.errors import ModelError, at
 from uncertain_pm.parameters.dependence import probability_of
 from uncertain_pm.parameters.parameter import read_parameter
 
+Block = tuple[int, int]  # a state and an age
+Blocks = dict[Block, Floats]  # the numbers (draw, class, size) in each
+
 _KEYS = ("domain", "mesh", "ages", "last_age", "lifelong")
 
 
@@ -31,6 +34,11 @@ class State:
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.ages or [0]), len(self.class_weights), self.mesh
+
+    @property
+    def mix(self) -> Floats:
+        """The classes' shares at birth, as a column."""
+        return np.array(self.class_weights)[:, None]
 
     @property
     def width(self) -> float:
@@ -61,6 +69,19 @@ class Layout:
         """A view (..., age, class, size) of one state."""
         own = vectors[..., self.starts[state] : self.starts[state + 1]]
         return own.reshape(*vectors.shape[:-1], *self.states[state].shape)
+
+    def blocks(self, vectors: Floats) -> Blocks:
+        return {
+            (k, age): self.part(vectors, k)[:, age]
+            for k, state in enumerate(self.states)
+            for age in range(state.shape[0])
+        }
+
+    def joined(self, blocks: Blocks, draws: int) -> Floats:
+        vectors = np.zeros((draws, self.size))
+        for (state, age), counts in blocks.items():
+            self.part(vectors, state)[:, age] = counts
+        return vectors
 
     @cached_property
     def coordinates(self) -> dict[str, Any]:

@@ -61,6 +61,7 @@ def transient(result: xr.Dataset, *, show: str = "population", ax: Axes | None =
         ax.yaxis.set_major_formatter(
             FuncFormatter(lambda x, _: f"{10**x:.3g}" if abs(x) < 3 else f"$10^{{{x:g}}}$")
         )
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     step = result.attrs["time_step"]
     ax.set(
         xlabel=style.plain(f"Time{f' (steps of {step})' if step else ''}"),

@@ -152,7 +152,7 @@ def decision(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     )
     if np.isfinite(level := float(result["level"])):
         shown = digits.number(level, max(float(result["level_error"]), 1e-4 * abs(level)))
-        ax.axvline(level, color=style.INK, label=f"Enough: {attrs['outcome']} {shown}")
+        ax.axvline(level, color=style.INK, label=f"Level: {attrs['outcome']} {shown}")
     ax.plot(
         [lever.attrs["nominal"]], [np.interp(lever.attrs["nominal"], lever, p)], **style.NOMINAL
     )
