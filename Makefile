@@ -13,11 +13,13 @@ lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
+	.venv-dev/bin/lint-imports --no-cache
 
 results: .venv-dev/installed
 	for study in studies/[a-z]*.py; do .venv-dev/bin/python $$study || exit 1; done
 
 benchmarks: .venv-dev/installed
+	.venv-dev/bin/python -m pip install --quiet --editable ".[benchmarks]"
 	for script in benchmarks/[a-z]*.py; do .venv-dev/bin/python $$script || exit 1; done
 
 .venv/installed: pyproject.toml
@@ -27,5 +29,5 @@ benchmarks: .venv-dev/installed
 
 .venv-dev/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
-	.venv-dev/bin/python -m pip install --quiet --editable ".[all]"
+	.venv-dev/bin/python -m pip install --quiet --editable ".[cluster,compadre,dev,estimation,symbolic]"
 	touch $@

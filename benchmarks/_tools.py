@@ -69,3 +69,11 @@ def onopordum(mesh=50, everything=False):
         text = text.replace(number, f"c{k}")
         lines.append(f"c{k} = {{ dist = 'normal', mean = {number}, sd = {0.02 * float(number)} }}")
     return upm.loads(text.replace("[parameters]", "\n".join(["[parameters]", *lines])))
+
+
+def thistle_matrices(g, s, h):
+    A = np.zeros((len(g), 4, 4))
+    A[:, 0, 2:] = np.outer((1 - h) * (1 - g), [2043.80, 9289.98])
+    A[:, 1, 2:] = np.outer(g * (1 - h) * s, [1052.37, 4783.51])
+    A[:, 1, 0], A[:, 2:, 1:] = 0.015 * s, [[0.12, 0.11, 0], [0.02, 0.27, 0.17]]
+    return A

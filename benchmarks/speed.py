@@ -14,6 +14,7 @@ import numpy as np
 from _tools import header, row, seconds, times
 from numpy.testing import assert_allclose
 from SALib.analyze import sobol
+from SALib.sample import sobol as saltelli
 from scipy import sparse
 from scipy.sparse.linalg import eigs
 from threadpoolctl import threadpool_limits
@@ -66,7 +67,7 @@ def surface(thistle):
         low, high = np.full(g.size, 0.4), np.full(g.size, 0.997)
         for _ in range(34):
             h = (low + high) / 2
-            grows = tools.eigvals(thistle_matrices(g, s, h)) > 1
+            grows = tools.eigvals(tools.thistle_matrices(g, s, h)) > 1
             low, high = np.where(grows, h, low), np.where(grows, high, h)
         return low
 
@@ -74,17 +75,7 @@ def surface(thistle):
     compare("200 x 200 boundary surface", "bisection on eigvals", theirs, ours)
 
 
-def thistle_matrices(g, s, h):
-    A = np.zeros((len(g), 4, 4))
-    A[:, 0, 2:] = np.outer((1 - h) * (1 - g), [2043.80, 9289.98])
-    A[:, 1, 2:] = np.outer(g * (1 - h) * s, [1052.37, 4783.51])
-    A[:, 1, 0], A[:, 2:, 1:] = 0.015 * s, [[0.12, 0.11, 0], [0.02, 0.27, 0.17]]
-    return A
-
-
 def sobol_indices(thistle):
-    from SALib.sample import sobol as saltelli
-
     problem = {
         "num_vars": 3,
         "names": list("gsh"),
@@ -94,7 +85,9 @@ def sobol_indices(thistle):
 
     def theirs():
         points = saltelli.sample(dict(problem), 2**16, calc_second_order=False, seed=1)
-        return sobol.analyze(problem, tools.eigvals(thistle_matrices(*points.T)), False, seed=1)
+        return sobol.analyze(
+            problem, tools.eigvals(tools.thistle_matrices(*points.T)), False, seed=1
+        )
 
     assert_allclose(ours().ST, theirs()["ST"], atol=1e-3)
     compare("Sobol indices, n = 65,536", "SALib with eigvals", theirs, ours)
@@ -106,7 +99,8 @@ def compare(name, peer, theirs, ours):
 
 
 def start_up():
-    libraries = "import numpy, scipy.stats, pandas, xarray, seaborn, numba, typer, rich, h5netcdf"
+    libraries = "import numpy, scipy.stats, pandas, xarray, seaborn, numba, typer, rich"
+    libraries += ", h5netcdf, jinja2, xlsxwriter"
     with tempfile.TemporaryDirectory() as folder:
         commands = [
             ["-c", libraries],

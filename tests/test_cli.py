@@ -7,23 +7,7 @@ from pathlib import Path
 import pytest
 
 import uncertain_pm as upm
-from uncertain_pm.cli import main
 from uncertain_pm.output import folder
-
-
-@pytest.fixture
-def command(capsys, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def command(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["uncertain-pm", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        output = capsys.readouterr()
-        assert stop.value.code == status, output.err
-        return output
-
-    return command
 
 
 def contents(path):
@@ -121,3 +105,33 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "pandas", "xarray", "numba", "matplotlib"}
+
+
+def test_init_from_a_matrix_adds_a_harvest_of_every_stage(command, write):
+    write("a.csv", "0,8\n0.5,0")
+    command("init a.toml --from a.csv --vary 10%")
+    assert upm.load("a.toml").growth_rate(harvest=0.25) == pytest.approx(0.75 * 2)
+    assert "--from" in command("init b.toml --vary 10%", 2).err
+
+
+def test_a_missing_extra_gives_the_line_that_installs_it(command, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sympy", None)
+    assert "python -m pip install sympy" in command("equation falcon", 2).err
+
+
+def test_the_commands_for_field_data(command, write):
+    rows = [f"{k},{20 + k % 9},1,{12 - 4 * (k % 2) + k % 3},{20 + 5 * (k % 2)}" for k in range(40)]
+    write("lives.csv", "\n".join(["id,age,died,first_breeding,temperature", *rows]))
+    counts = [f"{k},{age},{(k + age) % 4}" for k in range(40) for age in range(16, 20)]
+    write("young.csv", "\n".join(["id,age,offspring", *counts]))
+    for line in (
+        "kaplan-meier lives.csv --classes 0,22,26",
+        "fit-survival lives.csv",
+        "fit-first-breeding lives.csv",
+        "fit-maternity lives.csv young.csv",
+        "fit-lower-threshold lives.csv",
+        "bootstrap lives.csv --offspring young.csv --n 20",
+    ):
+        assert "Saved in out" in command(f"{line} --out out").out
+    write("m.toml", 'draws.file = "out/draws.csv"\nmatrix.rows = [["rho * kappa"]]')
+    assert upm.load("m.toml").uncertain == ("rho", "kappa")

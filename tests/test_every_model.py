@@ -61,7 +61,7 @@ MODELS = {
         "f",
     ),
 }
-FEW = {"n": 128, "seed": 1}
+FEW = {"n": 256, "seed": 1}
 ANALYSES = {
     "check": lambda model, _: upm.check(model),
     "describe": lambda model, _: upm.describe(model),

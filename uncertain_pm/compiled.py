@@ -1,18 +1,29 @@
 """How kernels are compiled."""
 
+import inspect
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
 
 
+@cache
+def _fingerprint(folder: Path) -> str:
+    return f"_{zlib.crc32(b''.join(path.read_bytes() for path in sorted(folder.glob('*.py')))):x}"
+
+
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use and cache on disk. Kernels release the GIL, and threads run them.
 
     There is no fastmath, so NaN keeps its meaning and results do not depend on the vector width.
-    A kernel may call only those of its own file, since the cache notices changes only there.
+    A kernel may call only those of its own folder.
     """
+    # numba notices changes only in a kernel's own file, but it names the cache after the kernel.
+    function.__qualname__ += _fingerprint(Path(inspect.getfile(function)).parent)
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)

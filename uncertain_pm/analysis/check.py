@@ -19,6 +19,10 @@ def check(model: Model) -> xr.Dataset:
 
     It raises the ModelError, or issues the ModelWarnings, that sampling would. The result has the
     nominal `growth_rate`, and the `low`, `median` and `high` (2.5%, 50%, 97.5%) of each parameter.
+
+    >>> from uncertain_pm import example
+    >>> round(check(example("falcon")).low.sel(parameter="S2").item(), 3)
+    0.648
     """
     require_model(model)
     quantiles = np.array(

@@ -97,7 +97,7 @@ def decide(
     chances = np.array([study.chance(x) for x in shown])
     worst_label = "λ in the worst case"
     variables = {
-        "level": scalar(level, f"Level of {parameter.label or lever}", **about(parameter)),
+        "level": scalar(level, f"Level of {lever}", **about(parameter)),
         "level_error": scalar(error, "Standard error of the level"),
         "probability": variable("lever", chances[:, 0], f"Chance of {want}"),
         "probability_error": variable("lever", chances[:, 1], "Standard error"),
@@ -213,7 +213,7 @@ class _Lever:
         return level, self.chance(level, self.run, name)[1] / slope
 
     def curve_levels(self, levels: Floats, roots: list[float]) -> Floats:
-        """Evenly spaced levels: over the limits if it has them, else around what matters."""
+        """Round levels over the limits, or else around what matters; closer ones at the roots."""
         low, high = self.parameter.search_range
         near = [*self.parameter.plausible_range, *roots]
         spare = (max(near) - min(near)) / 4
@@ -221,9 +221,13 @@ class _Lever:
             (low if np.isfinite(low) else min(near) - spare),
             (high if np.isfinite(high) else max(near) + spare),
         )
-        even = np.linspace(max(low, levels[0]), min(high, levels[-1]), 33)
-        close = [root + (even[1] - even[0]) * k / 4 for root in roots for k in range(-4, 5)]
-        return np.unique(np.clip([*even, *close], even[0], even[-1]))
+        low, high = max(low, levels[0]), min(high, levels[-1])
+        power = 10 ** np.floor(np.log10((high - low) / 15 or 1))
+        step = power * max(k for k in (1, 2, 5) if k == 1 or 15 * k * power <= high - low)
+        counts = [np.arange(np.floor(low / step), np.ceil(high / step) + 1)]
+        counts += [(np.round(5 * root / step) + np.arange(-3, 4)) / 5 for root in roots]
+        rounded = [float(f"{x:.14g}") for x in step * np.concatenate(counts)]
+        return np.unique(np.clip([*rounded, *roots], low, high)) + 0.0
 
     def notes(self) -> list[str]:
         notes = [*assumptions(self.rest), *(range_notes(self.rest) if self.worst_case else [])]

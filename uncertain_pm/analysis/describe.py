@@ -25,6 +25,10 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
     proportional changes. `damping_ratio` is λ over the next largest modulus.
     `net_reproductive_rate` R0 is the spectral radius of F (I - U)⁻¹, and `generation_time` is
     log R0 / log λ. Whatever is undefined is NaN, with the reason in `attrs["notes"]`.
+
+    >>> from uncertain_pm import example
+    >>> round(float(describe(example("falcon")).growth_rate), 4)
+    1.0287
     """
     require_model(model)
     target = fields.positive(target, "target")

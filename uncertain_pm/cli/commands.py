@@ -7,9 +7,8 @@ from typer import Argument, Option
 
 import uncertain_pm as upm
 from uncertain_pm.cli import options as o
-from uncertain_pm.cli.app import app
 from uncertain_pm.cli.results import write_model_file
-from uncertain_pm.cli.runner import analysis_command
+from uncertain_pm.cli.runner import analysis_command, command
 
 _SAMPLING = (*o.DRAWING[1:], "keep_draws", "precision", "checkpoint", "scheduler")
 _COMPARING = (*_SAMPLING, "solve_for", "convergence")
@@ -23,21 +22,30 @@ def run(model: Any, n: o.Draws = None, map_over: o.Map = None, **options: Any) -
     return assess(model, n=n, map_over=o.names(map_over), **options)
 
 
-@app.command()
+@command(*(key for key in o.READING if key != "sample_sizes"), gives_result=False)
 def init(
     file: Annotated[Path, Argument(help="The file to write.")] = Path("model.toml"),
     example: Annotated[
         str | None, Option(metavar="NAME", help="Copy a published model instead.")
     ] = None,
+    matrix: Annotated[
+        Path | None, Option("--from", help="Start from this matrix, and add a harvest lever.")
+    ] = None,
+    **reading: Any,
 ) -> None:
-    """Write a commented model file to start from."""
+    """Write a model file to start from."""
     from uncertain_pm import fields
     from uncertain_pm.readers.model_file import EXAMPLES
+    from uncertain_pm.readers.plain import with_harvest
 
+    if matrix is not None and example is None:
+        return write_model_file(file, with_harvest(upm.load(matrix, **reading)))
+    if matrix is not None or any(reading.values()):
+        raise upm.ModelError("give either --example, or --from with the options for its matrix.")
     source = Path(__file__).with_name("starter.toml")
     if example is not None:
         source = EXAMPLES[fields.choice(example, "example", EXAMPLES)]
-    write_model_file(file, source.read_text("utf-8"))
+    return write_model_file(file, source.read_text("utf-8"))
 
 
 @analysis_command()

@@ -20,7 +20,7 @@ def growth_rate(A: ArrayLike, *, workers: int | None = None) -> Floats:
     λ is the spectral radius, correct to 1e-10 relative for any nonnegative matrix, and 0 for a
     nilpotent one. `workers` is the number of threads; by default, one for each core.
 
-    >>> float(growth_rate([[0, 2], [2, 0]]))
+    >>> print(growth_rate([[0, 2], [2, 0]]).round(6))
     2.0
     """
     return _over_stack(A, Pattern.growth_rate, np.float64, workers)

@@ -36,7 +36,7 @@ def stage_fate_model(
     gamma. With "bootstrap", the model has `n` joint draws, resampled within stages.
 
     >>> fates = {"stage": ["young"] * 4, "fate": ["young", "dead"] * 2, "young": [0, 1, 2, 0]}
-    >>> float(stage_fate_model(pd.DataFrame(fates)).growth_rate())
+    >>> print(stage_fate_model(pd.DataFrame(fates)).growth_rate().round(6))
     1.25
     """
     require(records, "stage", "fate")
@@ -96,7 +96,7 @@ def stage_fate_model(
     }
     few = [name for name, size in zip(names, sizes, strict=True) if 0 < size < 10]
     remarks = [
-        f"The stage {listed(few)} has fewer than 10 records. Fates that were not seen count as "
+        f"There are fewer than 10 records of {listed(few)}. Fates that were not seen count as "
         "impossible."
     ] * bool(few)
     cells = {

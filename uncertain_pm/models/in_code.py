@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
-import tomli_w
 
 from uncertain_pm import fields
 from uncertain_pm.errors import ModelError, at, shown
@@ -12,6 +11,7 @@ from uncertain_pm.models.build import build
 from uncertain_pm.models.function_matrix import FunctionMatrix
 from uncertain_pm.models.grids import PARTS, in_order
 from uncertain_pm.models.model import Model
+from uncertain_pm.models.text import as_text
 from uncertain_pm.parameters.parameter import as_table
 
 Tables = Sequence[Mapping[str, Any]]
@@ -52,7 +52,7 @@ def matrix_model(
     `{name: values}`, or the result of `bootstrap`.
 
     >>> model = matrix_model([[0, "f"], [0.5, 0]], parameters={"f": {"interval": [6, 10]}})
-    >>> float(model.growth_rate())
+    >>> print(model.growth_rate().round(6))
     2.0
     """
     matrix = {"stages": stages, "rows": rows, "survival": survival, "reproduction": reproduction}
@@ -67,7 +67,8 @@ def leslie_model(classes: Tables, **sections: Unpack[Sections]) -> Model:
 
     The last class's survival is its chance to stay. `sections` are as for `matrix_model`.
 
-    >>> float(leslie_model([{"survival": 0.5}, {"survival": 0, "fertility": 8}]).growth_rate())
+    >>> classes = [{"survival": 0.5}, {"survival": 0, "fertility": 8}]
+    >>> print(leslie_model(classes).growth_rate().round(6))
     2.0
     """
     return from_spec(_spec(sections) | {"leslie": {"classes": classes}})
@@ -134,7 +135,7 @@ def function_model(
     `sections` are as for `matrix_model`.
 
     >>> model = function_model(lambda f: [[0, f], [0.5, 0]], parameters={"f": 8})
-    >>> float(model.growth_rate())
+    >>> print(model.growth_rate().round(6))
     2.0
     """
     if not callable(function):
@@ -151,16 +152,7 @@ def function_model(
 def from_spec(spec: Mapping[str, Any], **options: Any) -> Model:
     """The model of a description, with a model file written for it."""
     plain = _plain(spec)
-    return build(plain, lambda: _text(plain), **options)
-
-
-def _text(spec: dict[str, Any]) -> str:
-    """TOML puts numbers before tables, so all parameters become tables, to keep their order."""
-    given = spec.get("parameters", {})
-    if any(isinstance(x, dict) for x in given.values()):
-        tables = {name: x if isinstance(x, dict) else {"value": x} for name, x in given.items()}
-        spec = spec | {"parameters": tables}
-    return tomli_w.dumps(spec)
+    return build(plain, lambda: as_text(plain), **options)
 
 
 def _spec(sections: Sections) -> dict[str, Any]:

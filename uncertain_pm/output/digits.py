@@ -20,7 +20,7 @@ def number(value: float, error: float = 0.0, digits: int = 6) -> str:
     decimals = places(error)
     if decimals is None or (decimals > 12 and abs(value) > 1e-3):
         return f"{value + 0.0:.{digits}g}"
-    if 0 < abs(value) < 1e-4 or abs(value) >= 1e9:
+    if error / 10 < abs(value) < 1e-4 or abs(value) >= 1e9:
         kept = min(max(decimals + math.floor(math.log10(abs(value))), 0), 9)
         return f"{value:.{kept}e}"
     return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"

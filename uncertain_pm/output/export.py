@@ -29,6 +29,10 @@ def export(
     csv, xlsx and json hold every digit. md and tex are for papers: they round to the sampling
     error and leave out the draws. A CSV file holds one table, so the main one goes to `path` and
     each other beside it, as `name-quantiles.csv`. `table` writes just one.
+
+    >>> import uncertain_pm as upm
+    >>> [file.name for file in export(upm.describe(upm.example("falcon")), "falcon.xlsx")]
+    ['falcon.xlsx']
     """
     require_result(result)
     file = as_path(path)
@@ -66,7 +70,7 @@ def _printed(result: xr.Dataset, frames: dict[str, pd.DataFrame], suffix: str) -
         for name, frame in frames.items()
     ]
     return "\n\n".join(
-        parts if suffix == ".md" else [r"% Needs \usepackage{booktabs,longtable}", *parts]
+        parts if suffix == ".md" else [r"% Needs \usepackage{array,booktabs,longtable}", *parts]
     )
 
 

@@ -38,29 +38,31 @@ def _latex_number(text: str) -> str:
 
 
 def latex_table(text: pd.DataFrame, caption: str) -> str:
-    """A table that needs the packages booktabs and longtable."""
+    """A table that needs the packages array, booktabs and longtable."""
     numeric = text.attrs["numeric"]
-    # Long text wraps, in a column as wide as its share of a line of about 75 characters.
-    widths = [
-        max(*map(len, text.iloc[:, k]), *map(len, heading.split() or [""]), min(len(heading), 12))
-        for k, heading in enumerate(text.columns)
-    ]
-    total = max(sum(widths), 75 - 3 * len(widths)) / (1 - 0.035 * min(len(widths), 12))
-    columns = "".join(f"p{{{min(width + 1, 60) / total:.2f}\\linewidth}}" for width in widths)
+    # A column keeps its natural width, unless the table would pass a line of 80 small characters.
+    # Then the widest columns of text give way, and wrap.
+    cells = [[*heading.split(), *text.iloc[:, k]] for k, heading in enumerate(text.columns)]
+    natural = [max(map(len, column), default=0) for column in cells]
+    widths = [max(a, min(len(b), 12)) for a, b in zip(natural, text.columns, strict=True)]
+    wraps = [k for k, right in enumerate(numeric) if not right]
+    while wraps and sum(widths) + 3 * len(widths) > 80:
+        if widths[widest := max(wraps, key=widths.__getitem__)] <= 12:
+            break
+        widths[widest] -= 1
+    columns = "".join(
+        rf">{{\ragged{'left' if right else 'right'}\arraybackslash}}p{{{0.5 * width + 0.5:g}em}}"
+        for width, right in zip(widths, numeric, strict=True)
+    )
 
-    def line(cells: list[str], numbers: bool) -> str:
-        return (
-            " & ".join(
-                (r"\hfill " + (_latex_number if numbers else latex_text)(cell))
-                if right and numbers
-                else latex_text(cell)
-                for cell, right in zip(cells, numeric, strict=True)
-            )
-            + r" \\"
-        )
+    def line(row: list[str], numbers: bool) -> str:
+        pairs = zip(row, numeric, strict=True)
+        texts = ((_latex_number if right and numbers else latex_text)(x) for x, right in pairs)
+        return " & ".join(texts) + r" \\"
 
     return "\n".join(
         [
+            r"{\footnotesize\setlength{\tabcolsep}{3pt}",
             rf"\begin{{longtable}}{{{columns}}}",
             rf"\caption{{{latex_text(caption)}}} \\",
             r"\toprule",
@@ -68,7 +70,7 @@ def latex_table(text: pd.DataFrame, caption: str) -> str:
             r"\midrule",
             *(line(row, numbers=True) for row in text.to_numpy().tolist()),
             r"\bottomrule",
-            r"\end{longtable}",
+            r"\end{longtable}}",
         ]
     )
 

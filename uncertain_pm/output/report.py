@@ -5,6 +5,7 @@ import io
 import json
 import os
 import shlex
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import jinja2
 import numpy as np
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from uncertain_pm.analysis.assess import assess
 from uncertain_pm.errors import listed
@@ -59,7 +61,8 @@ def pictures_of(results: Mapping[str, xr.Dataset]) -> dict[str, bytes]:
     pictures = {}
     for name, figure in figures_of(results):
         buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=140, pil_kwargs={"compress_level": 3})
+        figure.set_dpi(140)  # savefig would draw everything twice
+        FigureCanvasAgg(figure).print_png(buffer, pil_kwargs={"compress_level": 3})
         pictures[name] = buffer.getvalue()
     return pictures
 
@@ -84,11 +87,12 @@ def as_html(results: Mapping[str, xr.Dataset], pictures: Mapping[str, bytes]) ->
         }
 
     def lines(key: str) -> list[str]:
-        return list(
-            dict.fromkeys(
-                line for result in results.values() for line in result.attrs[key].splitlines()
-            )
+        said = (
+            result.attrs[key]
+            for name, result in results.items()
+            if key == "warnings" or (result.analysis != "boundary" and name != "distance_sd")
         )
+        return list(dict.fromkeys("\n".join(filter(None, said)).splitlines()))
 
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -109,7 +113,7 @@ def as_html(results: Mapping[str, xr.Dataset], pictures: Mapping[str, bytes]) ->
         pictures={name: base64.b64encode(data).decode() for name, data in pictures.items()},
         warnings=lines("warnings"),
         notes=lines("notes"),
-        methods=_methods(results, record["versions"]["uncertain-pm"]),
+        methods=_methods(results, record),
         command=_command(main, record),
         model_text=record["model"][:_MOST_TEXT],
         text_is_cut=len(record["model"]) > _MOST_TEXT,
@@ -143,8 +147,9 @@ def _two_methods(main: xr.Dataset) -> dict[str, Any]:
     return {"headings": headings, "numeric": [False, True, True], "rows": rows, "more": 0}
 
 
-def _methods(results: Mapping[str, xr.Dataset], version: str) -> str:
+def _methods(results: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> str:
     main, attrs = results["compare"], results["compare"].attrs
+    version = record["versions"]["uncertain-pm"]
     text = (
         f"We analysed a linear, density-independent population model with uncertain-pm {version}. "
         "The long-run growth rate λ is the model's dominant eigenvalue; at the nominal parameter "
@@ -153,25 +158,30 @@ def _methods(results: Mapping[str, xr.Dataset], version: str) -> str:
     if not main.sizes["parameter"]:
         return text + "No parameter was treated as uncertain."
     pairs = zip(main["parameter"].values, main["uncertainty"].values, strict=True)
+    correlated = any(tomllib.loads(record["model"]).get(k) for k in ("correlations", "regressions"))
+    averaged = (
+        "counted the draws on its growing side"
+        if "no distribution to integrate" in attrs["notes"]
+        else f"averaged the conditional probability that λ > {attrs['target']:g}"
+    )
     design = {
         "sobol": "independently scrambled Sobol sets",
         "lhs": "independent Latin hypercubes",
         "mc": "independent random draws",
     }
     text += (
-        f"We treated {main.sizes['parameter']} parameter(s) as unknown but constant in time: "
+        "We treated the following as unknown but constant in time: "
         f"{listed((f'{name} ({words})' for name, words in pairs), 12)}. "
         + (
             "Parameters known only by an interval were taken as uniform on it. "
             * any(words.startswith("interval") for words in main["uncertainty"].values)
         )
+        + "Correlations among them followed a Gaussian copula. " * correlated
         + f"We drew {attrs['n']:,} parameter sets as {design[attrs['sampler']]} "
         f"({SAMPLER_NAMES[attrs['sampler']]} sampling, seed {attrs['seed']}) and took the "
         f"fraction with λ > {attrs['target']:g}. "
         f"We also solved for {attrs['solve_for']} on the boundary λ = {attrs['target']:g} (Lubben "
-        "et al. 2009, Theoretical Population "
-        "Biology) for each draw of the other parameters, and averaged the conditional "
-        "probability of the side above it. "
+        f"et al. 2009) for each draw of the other parameters, and {averaged}. "
         f"The two classifications disagreed on {int(main['disagreements']):,} draws. "
     )
     ranking = {

@@ -13,7 +13,12 @@ from uncertain_pm.version import RESULT_FORMAT
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:
-    """Store a result as NetCDF, which `open_result`, xarray and R's ncdf4 can open."""
+    """Store a result as NetCDF, which `open_result`, xarray and R's ncdf4 can open.
+
+    >>> import uncertain_pm as upm
+    >>> save(upm.describe(upm.example("falcon")), "falcon.nc").name
+    'falcon.nc'
+    """
     require_result(result)
     file = as_path(path)
     with staged(file.parent) as scratch:
@@ -23,7 +28,12 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a stored result into memory."""
+    """Read a stored result into memory.
+
+    >>> import uncertain_pm as upm
+    >>> open_result(save(upm.describe(upm.example("falcon")), "falcon.nc")).analysis
+    'describe'
+    """
     file = as_path(path)
     with at(str(path)):
         if not file.is_file():

@@ -48,6 +48,10 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     Variables with the same dimensions share a table, and single numbers go in "summary". The last
     table, "about", has the options, warnings and notes. `attrs["labels"]` of each frame gives its
     columns' headings in words.
+
+    >>> import uncertain_pm as upm
+    >>> tables(upm.describe(upm.example("falcon")))["stages"].shape
+    (3, 3)
     """
     require_result(result)
     groups: dict[tuple[Hashable, ...], list[str]] = {}

@@ -193,6 +193,11 @@ def read_collection(
 
     A matrix that cannot be used is kept with its `problem`, and the rest load. An R file is parsed
     once, and then read from a cache.
+
+    >>> from pathlib import Path
+    >>> _ = Path("years.csv").write_text("id,a11,a12,a21,a22\\nwet,0,8,0.5,0\\ndry,0,2,0.1,0")
+    >>> print(read_collection("years.csv").model("wet").growth_rate().round(6))
+    2.0
     """
     file, remarks = as_path(path), []
     with at(str(path)):

@@ -44,6 +44,10 @@ def load(
     non-zero number an interval of ±10%; `sample_sizes` gives the individuals behind each column;
     `id` chooses one of a collection; and `transpose` says that its rows are the stage now. The
     other options settle what a file leaves ambiguous.
+
+    >>> _ = Path("matrix.csv").write_text("0,8\\n0.5,0")
+    >>> print(load("matrix.csv", vary="10%").growth_rate().round(6))
+    2.0
     """
     file = as_path(path)
     reading = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
@@ -84,7 +88,11 @@ def load(
 
 
 def loads(text: str) -> Model:
-    """Read a model from the text of a model file. Paths in it start from the working folder."""
+    """Read a model from the text of a model file. Paths in it start from the working folder.
+
+    >>> print(loads("matrix.rows = [[0, 8], [0.5, 0]]").growth_rate().round(6))
+    2.0
+    """
     if not isinstance(text, str):
         raise ModelError(f"expected the text of a model file, but got {shown(text)}.")
     if len(text) > limits.TABLE_BYTES:
@@ -93,7 +101,11 @@ def loads(text: str) -> Model:
 
 
 def example(name: str) -> Model:
-    """One of the published models that come with the package, such as "falcon" or "thistle"."""
+    """One of the published models that come with the package, such as "falcon" or "thistle".
+
+    >>> example("thistle").uncertain
+    ('g', 's', 'h')
+    """
     return load(EXAMPLES[fields.choice(name, "example", EXAMPLES)])
 
 

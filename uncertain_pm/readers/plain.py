@@ -1,5 +1,6 @@
 """A model from a plain matrix, with uncertainty from a percentage or from sample sizes."""
 
+import tomllib
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from uncertain_pm.errors import ModelError, listed, shown
 from uncertain_pm.models.grids import read_stages
 from uncertain_pm.models.in_code import from_spec
 from uncertain_pm.models.model import Model
+from uncertain_pm.models.text import as_text
 from uncertain_pm.readers.matrix_file import MatrixFile
 from uncertain_pm.readers.numerals import Numerals
 
@@ -72,6 +74,23 @@ def plain_model(
     return from_spec(whole, remarks=tuple(remarks))
 
 
+def with_harvest(model: Model) -> str:
+    """A matrix's model file, with a lever that takes the same share of every stage."""
+    spec = tomllib.loads(model.text)
+    if "matrix" not in spec or "sample_sizes" in spec["matrix"] or "harvest" in model.parameters:
+        return model.text
+    lever = {"value": 0, "limits": [0, 1], "label": "Share of every stage harvested"}
+    spec["parameters"] = spec.get("parameters", {}) | {"harvest": lever}
+
+    def harvested(entry: Any) -> Any:
+        bare = not isinstance(entry, str) or entry.isidentifier()
+        return f"{entry if bare else f'({entry})'} * (1 - harvest)" if entry else 0
+
+    for part in _LETTERS.keys() & spec["matrix"].keys():
+        spec["matrix"][part] = [[harvested(x) for x in row] for row in spec["matrix"][part]]
+    return as_text(dict(sorted(spec.items(), key=lambda section: section[0] == "matrix")))
+
+
 _LETTERS = {"rows": "a", "survival": "u", "reproduction": "f"}
 
 
@@ -98,7 +117,7 @@ def _varied(
                     raise ModelError(
                         f"vary makes a parameter called {name}. Give yours another name."
                     )
-                ends = [entry * (1 - share), entry * (1 + share)]
+                ends = [float(f"{entry * (1 + sign * share):.15g}") for sign in (-1, 1)]
                 parameters[name] = {
                     "value": entry,
                     "interval": ends,

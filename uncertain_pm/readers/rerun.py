@@ -16,6 +16,11 @@ def rerun(result: xr.Dataset, *, model: Model | None = None) -> xr.Dataset:
     """Repeat the analysis that gave `result`, with the same model, options and seed.
 
     Give `model` to repeat it on another model, or if the result's model was a Python function.
+
+    >>> import uncertain_pm as upm
+    >>> first = upm.propagate(upm.example("falcon"))
+    >>> rerun(first).equals(first)
+    True
     """
     try:
         record = json.loads(result.attrs["provenance"])

@@ -50,7 +50,7 @@ def tipping(result: xr.Dataset) -> list[str]:
         for k in order[:3]
     ]
     if not moves:
-        return [f"No parameter on its own can take λ across {result.attrs['target']:g}."]
+        return [f"Within its range, no one parameter can take λ across {result.attrs['target']:g}."]
     return [
         f"With the rest nominal, λ would reach {result.attrs['target']:g} if "
         f"{', or if '.join(moves)}."

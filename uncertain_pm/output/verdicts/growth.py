@@ -46,7 +46,7 @@ def _likelihood(p: float, target: float) -> str:
     """The scale of the IPCC's guidance on uncertainty (Mastrandrea et al. 2010)."""
     chance = max(p, 1 - p)
     if chance < 0.66:
-        return f"It is about as likely as not that λ is above {target:g}"
+        return "It could go either way"
     word = "virtually certain" if chance >= 0.99 else "very likely" if chance >= 0.9 else "likely"
     name = outcome(target, p - 0.5)
     return f"{name.capitalize() if target == 1 else f'A {name}'} is {word}"
