@@ -135,3 +135,30 @@ def test_the_commands_for_field_data(command, write):
         assert "Saved in out" in command(f"{line} --out out").out
     write("m.toml", 'draws.file = "out/draws.csv"\nmatrix.rows = [["rho * kappa"]]')
     assert upm.load("m.toml").uncertain == ("rho", "kappa")
+
+
+WHALE = "0 .0043 .1132 0\n.9775 .9111 0 0\n0 .0736 .9534 0\n0 0 .0452 .9804"
+
+
+def test_doubts_about_a_plain_matrix(command, write):
+    write("whale.txt", WHALE)
+    command("init whale.toml --from whale.txt --vary 10%")
+    assert "looks like survival in column 4" in command("check whale.toml").err
+    assert "looks transposed" in command("check whale.txt --transpose").err
+    write("slip.txt", WHALE.replace(".0736", "7.36"))
+    assert "too large for survival" in command("check slip.txt").err
+    assert "init --from" in command("decide whale.txt --vary 1% --lever harvest", 2).err
+    assert "cannot write .docx" in command("check whale.txt --out a.docx", 2).err
+
+
+def test_from_sample_sizes_to_a_harvest(command, write):
+    write("whale.txt", WHALE)
+    command("init whale.toml --from whale.txt --sample-sizes 40,60,80,30")
+    assert "at most" in command("decide whale.toml --lever harvest --confidence 30% --n 64").out
+    assert "chance of growth" in command("run whale.toml --set u_2_2=0.9 --n 64").out
+
+
+def test_a_missing_standard_error_is_pointed_out(command, write):
+    write("m.csv", "0,f\ns,0")
+    write("p.csv", "name,estimate,se\nf,2,0.1\ns,0.5,NA")
+    assert "no uncertainty for s" in command("check m.csv --parameters p.csv").err

@@ -125,3 +125,8 @@ def test_errors_fall_with_n(falcon):
 def test_bad_options(falcon, options, message):
     with pytest.raises(upm.ModelError, match=message):
         upm.compare(falcon, **options)
+
+
+def test_joint_draws_on_the_boundary_are_not_growth(quiet):
+    model = upm.matrix_model([["a"]], draws={"a": [0.5, 1, 1, 1.5]})
+    assert upm.compare(model, seed=1).p_boundary == 0.25

@@ -97,3 +97,11 @@ def test_response_curves_and_their_tangents(falcon):
 def test_bad_options(falcon, options, message):
     with pytest.raises(upm.ModelError, match=message):
         upm.distance(falcon, **options)
+
+
+def test_the_nearest_point_among_shares_is_on_the_boundary():
+    shares = [{"counts": {"stay": 20, "die": 70, "leave": 10}}]
+    model = upm.matrix_model([["stay + 0.85"]], dirichlet=shares)
+    found = upm.distance(model, weights="relative")
+    assert found.nearest.sel(parameter="stay") == pytest.approx(0.15)
+    assert found.distance == pytest.approx(1 - 0.15 / (20.5 / 101.5))

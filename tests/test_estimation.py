@@ -204,3 +204,27 @@ def test_aquilegia_against_popbio(reference, quiet):
     )
     theirs = expected["boot_within_stage"]
     assert (np.abs(quantiles - theirs["quantiles"]) < theirs["tolerance_for_10000_draws"]).all()
+
+
+def test_deaths_saved_as_floats(write):
+    records = upm.read_records(write("lives.csv", "age;died\n2,5;1,0\n3,5;0,0"))
+    assert records[["age", "died"]].values.tolist() == [[2.5, 1], [3.5, 0]]
+
+
+def test_ages_at_which_nobody_was_watched_have_no_survival():
+    lives = {
+        "age": [1, 2, 2, 9, 10, 10],
+        "died": [1, 0, 0, 1, 0, 0],
+        "entry_age": [0, 0, 0, 8, 8, 8],
+    }
+    with pytest.warns(upm.ModelWarning, match="after the age 2"):
+        found = upm.kaplan_meier(pd.DataFrame(lives), classes=[0, 2, 8, 10])
+    assert_allclose(found.step_survival, [(2 / 3) ** 0.5, np.nan, (2 / 3) ** 0.5])
+    with pytest.raises(upm.ModelError, match="do not cover the ages 2 to 8"):
+        upm.bootstrap(pd.DataFrame(lives), classes=[0, 2, 8], n=5)
+
+
+@pytest.mark.parametrize("read", [upm.fit_survival, upm.read_records])
+def test_an_age_at_entry_is_never_ignored(read):
+    with pytest.raises(upm.ModelError, match="entry_age"):
+        read(pd.DataFrame({"age": [6, 7, 8, 9], "died": 1, "entry": 5}))

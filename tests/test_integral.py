@@ -276,3 +276,43 @@ def test_lifelong_quality_against_quadrature(onopordum):
             offspring[age] += weight * cohort[:50].sum()
             cohort[:50] = 0
     assert_allclose(model.growth_rate(), np.abs(np.roots([1, *-offspring])).max(), rtol=1e-7)
+
+
+def test_eviction_away_from_the_nominal_values_is_pointed_out():
+    def model(g):
+        steps = [
+            step("survival", "0.8 * dnorm(y, g + 0.5 * x, 0.4)"),
+            step("reproduction", "0.25 * dnorm(y, 3, 0.5)"),
+        ]
+        return upm.integral_model({"p": {"domain": [0, 6], "mesh": 60}}, steps, parameters={"g": g})
+
+    with pytest.warns(upm.ModelWarning, match="In some draws.*1.05000 with a domain"):
+        upm.propagate(model({"interval": [1, 3.2]}), n=16)
+    lever = model({"value": 1, "limits": [0, 3]})
+    for search in (
+        lambda: upm.tipping(lever),
+        lambda: upm.boundary(lever, solve_for="g"),
+        lambda: upm.distance(lever, over=["g"]),
+        lambda: upm.decide(lever, lever="g"),
+    ):
+        with pytest.warns(
+            upm.ModelWarning, match="Where this answer lies.*domain|more than once"
+        ) as said:
+            search()
+        assert any("domain" in str(warning.message) for warning in said)
+
+
+def test_survivors_keep_their_age_between_states():
+    def model(ages, **more):
+        steps = [step("survival", 0.9, "v", "f", **more), step("survival", 0.9, "f", "v", **more)]
+        states = {"v": {"ages": [0, 3]}, "f": ages}
+        return upm.integral_model(states, [*steps, step("reproduction", 0.4, "f", "v")])
+
+    euler_lotka = np.abs(np.roots([1, 0, -0.4 * 0.9, 0, -0.4 * 0.9**3])).max()
+    assert_allclose(model({"ages": [0, 3]}).growth_rate(), euler_lotka)
+    assert_allclose(model({"ages": [1, 5]}, age="continues").growth_rate(), euler_lotka)
+    assert_allclose(model({"ages": [0, 3]}, age="restarts").growth_rate(), (0.9 * 1.3) ** 0.5)
+    with pytest.warns(upm.ModelWarning, match="lose their age in f"):
+        model({})
+    with pytest.warns(upm.ModelWarning, match="start again"):
+        model({"ages": [1, 5]})

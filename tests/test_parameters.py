@@ -161,3 +161,21 @@ def test_tabulated_quantiles_are_scipys(frozen):
     assert_allclose(
         distribution.quantile(p), frozen.ppf(p), rtol=2e-11, atol=1e-13 * frozen.ppf(0.6)
     )
+
+
+def test_a_fixed_share_can_be_fixed_again_but_not_searched():
+    shares = [{"counts": {"stay": 12, "grow": 9, "die": 9}}]
+    model = upm.matrix_model([["stay", 0.6], ["grow", 0.75]], dirichlet=shares)
+    fixed = model.fix(stay=0.3)
+    assert fixed.fix(stay=0.55).nominal == pytest.approx(
+        {"stay": 0.55, "grow": 0.225, "die": 0.225}
+    )
+    assert upm.tipping(fixed).parameter.values.tolist() == ["grow"]
+    for move in (
+        lambda: fixed.growth_rate(stay=0.55),
+        lambda: upm.decide(fixed, lever="stay"),
+        lambda: upm.distance(fixed, over=["stay"]),
+        lambda: upm.boundary(fixed.fix(grow=0.3), solve_for="die"),
+    ):
+        with pytest.raises(upm.ModelError, match="cannot move"):
+            move()

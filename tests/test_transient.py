@@ -194,3 +194,10 @@ def test_bad_renewal_models(change, message):
     }
     with pytest.raises(upm.ModelError, match=message):
         upm.renewal_model(**(rates | change))
+
+
+def test_the_error_of_a_threshold_is_that_of_its_sampler():
+    model = upm.matrix_model([["s"]], parameters={"s": {"dist": "normal", "mean": 1, "sd": 0.02}})
+    runs = [upm.transient(model, initial=[100], steps=10, threshold=90, seed=k) for k in range(20)]
+    spread = np.std([run.p_threshold[-1] for run in runs])
+    assert 0.5 < np.mean([run.p_threshold_error[-1] for run in runs]) / spread < 2

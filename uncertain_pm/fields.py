@@ -56,9 +56,8 @@ def whole(value: object, name: str, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
         value = number(value, name)
     if value != int(value) or not low <= value <= high:
-        raise ModelError(
-            f"{name} must be a whole number from {low:,} to {high:,}, but is {shown(value)}."
-        )
+        given = f"{value:,.15g}" if isinstance(value, float) else shown(value)
+        raise ModelError(f"{name} must be a whole number from {low:,} to {high:,}, but is {given}.")
     return int(value)
 
 

@@ -29,7 +29,7 @@ def assess(model: Model, **options: Any) -> dict[str, xr.Dataset]:
         results["distance"] = distance(model, over=leading, target=target)
         if all(np.isfinite(model._space.uncertain[name].sd) for name in leading):
             results["distance_sd"] = distance(model, over=leading, weights="sd", target=target)
-    fixed = [n for n in model.parameters if n in model._dynamics.names and n not in names][:_MOST]
+    fixed = [n for n in model._movable if n not in names][:_MOST]
     if leading or fixed:
         results["tipping"] = tipping(model, over=leading + fixed, target=target)
     if leading:

@@ -77,6 +77,12 @@ def boundary(
             f"At {lost:,} of the {count.size:,} grid points the model is undefined for every value "
             f"of {solve_for} that was tried, so the boundary is NaN there."
         )
+    crossed = np.argwhere(count)
+    points = [
+        {name: grid[name][k] for name, k in zip(grid, index, strict=True)}
+        | {solve_for: traced.points[(*index, 0)]}
+        for index in crossed[:: len(crossed) // 16 + 1]
+    ]
     return result(
         "boundary",
         model,
@@ -85,6 +91,7 @@ def boundary(
         coordinates,
         doubts=doubts,
         notes=_notes(model, solve_for, grid, traced),
+        points=points,
         solve_for=solve_for,
         method=method_name(traced.closed_form),
     )

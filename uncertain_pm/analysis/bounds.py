@@ -37,9 +37,11 @@ def bounds(model: Model, *, target: float = 1.0) -> xr.Dataset:
     ends = {"low": extreme(region, -1), "high": extreme(region, 1)}
     sides = side_of(np.array([end.bound for end in ends.values()]), target)
     variables: dict[str, xr.Variable] = {}
+    points = []
     for (key, end), word in zip(ends.items(), ("Least", "Greatest"), strict=True):
         point = region.values(end.point[:, None])
         values = np.array([np.ravel(point[name])[0] for name in model.uncertain])
+        points.append(dict(zip(model.uncertain, values, strict=True)))
         variables |= {
             f"growth_{key}": scalar(end.bound, f"{word} λ, guaranteed"),
             f"reached_{key}": scalar(end.reached, f"{word} λ that was reached"),
@@ -57,7 +59,9 @@ def bounds(model: Model, *, target: float = 1.0) -> xr.Dataset:
             "The model is undefined at some extremes. The bounds hold where it is defined."
         )
     options = {"target": target}
-    return result("bounds", model, options, variables, coordinates, doubts=doubts, notes=notes)
+    return result(
+        "bounds", model, options, variables, coordinates, doubts=doubts, notes=notes, points=points
+    )
 
 
 def gap_doubts(end: Extreme, word: str) -> list[str]:

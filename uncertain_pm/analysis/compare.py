@@ -114,7 +114,7 @@ def _notes(
 ) -> list[str]:
     notes = []
     if name and not tally.count("crossed"):
-        notes.append(f"In no draw does any possible value of {name} take λ across the target.")
+        notes.append(f"In no draw can {name}, within its range, take λ across the target.")
     if tally.count("undefined"):
         notes.append(
             f"The model is undefined for some extreme values of {name}, none of which was drawn. "

@@ -26,7 +26,7 @@ from uncertain_pm.analysis.result import (
 )
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats
-from uncertain_pm.errors import ModelError, at
+from uncertain_pm.errors import ModelError, at, unknown
 from uncertain_pm.models.model import Model
 
 _CURVE_DRAWS = 1024
@@ -58,6 +58,11 @@ def decide(
     """
     run = Run.checked(model, n, sampler, seed, target, keep_draws=False, side_only=True)
     with at("lever"):
+        if lever not in model.parameters and len(model.uncertain) == len(model.parameters):
+            raise ModelError(
+                f"{unknown('parameter', lever, model.parameters)} To add a harvest to a plain "
+                "matrix: uncertain-pm init --from FILE"
+            )
         parameter = model._space[lever]
     with at("want"):
         sign = 1 if fields.choice(want, "side", ("growth", "decline")) == "growth" else -1
@@ -97,7 +102,11 @@ def decide(
     chances = np.array([study.chance(x) for x in shown])
     worst_label = "λ in the worst case"
     variables = {
-        "level": scalar(level, f"Level of {lever}", **about(parameter)),
+        "level": scalar(
+            level,
+            f"Level of {lever}, for {want} with {100 * confidence:.10g}% confidence ({outcome})",
+            **about(parameter),
+        ),
         "level_error": scalar(error, "Standard error of the level"),
         "probability": variable("lever", chances[:, 0], f"Chance of {want}"),
         "probability_error": variable("lever", chances[:, 1], "Standard error"),
@@ -108,9 +117,18 @@ def decide(
     asked = {"lever": lever, "want": want, "confidence": confidence}
     options = asked | run.options
     coordinates = {"lever": parameter_axis("lever", shown, parameter)}
+    points = [{lever: x} for x in ([level] if roots else shown[[0, -1]])]
     said = {"want": want, "confidence": confidence, "outcome": outcome}
     return result(
-        "decide", model, options, variables, coordinates, doubts=doubts, notes=notes, **said
+        "decide",
+        model,
+        options,
+        variables,
+        coordinates,
+        doubts=doubts,
+        notes=notes,
+        points=points,
+        **said,
     )
 
 

@@ -67,7 +67,8 @@ def distance(
     if nearest is None:
         length, values = np.inf, np.full(len(names), np.nan)
         (notes if np.isinf(proved) else doubts).append(
-            "The boundary cannot be reached within the limits."
+            "The boundary cannot be reached within the limits, or the intervals where there are "
+            "none."
             if np.isinf(proved)
             else "No point of the boundary was found within the limits, but one may exist."
         )
@@ -102,6 +103,7 @@ def distance(
         parameter_coordinates(model, names),
         doubts=doubts,
         notes=notes,
+        points=[dict(zip(names, values, strict=True))],
         norm=f"{order:g}",
         weights="costs" if isinstance(named, dict) else named or "none",
     )
@@ -165,8 +167,11 @@ class _Search:
             return np.zeros(len(self.cost)), 0.0
         if not region.names:
             return None, np.inf
-        alone = np.array([tips[name] for name in region.names]) - region.nominal
-        alone = np.diag(np.nan_to_num(alone) * self.cost)[:, np.isfinite(alone)]
+        space = region.space
+        moves = [space.moved(space.nominal, {k: x}) for k, x in tips.items() if np.isfinite(x)]
+        alone = np.array([[move[name] for move in moves] for name in region.names], float)
+        alone = self.offsets(alone)
+        alone = alone[:, problem.margin(alone) <= 1e-8] if moves else alone
         starts = np.hstack([alone, problem.scout(region.afford(0.004, 8, 256))])
         if not starts.size:
             farthest = extreme(region, -self.side, beyond=self.target)

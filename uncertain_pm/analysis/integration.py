@@ -49,10 +49,12 @@ class Integrator:
         # With one uncertain parameter there is one line, and every draw lies on it.
         lines = space.lines(values, name)
         found = find_crossings(self.model._dynamics, lines, space[name], ends, self.target)
-        probability = found.probability(
-            space.conditional_cdf(name, values)(found.starts), self.side
-        )
         boundary_side = np.nan_to_num(found.side_at(drawn)).astype(np.int8)
+        if name in space.joint.columns:  # its row leaves it one value, which may be the root itself
+            probability = 1.0 * ((boundary_side == self.side) & (side != 0))
+        else:
+            levels = space.conditional_cdf(name, values)(found.starts)
+            probability = found.probability(levels, self.side)
         # A draw can be on the boundary by the tolerance on λ, yet a hair to one side of the root.
         touching = (np.abs(found.starts - drawn[:, None]) < 1e-6 * space[name].scale).any(axis=1)
         measures = {

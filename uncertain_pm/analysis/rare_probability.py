@@ -103,6 +103,14 @@ def rare_probability(
         {"n": n, "seed": seed, "target": target},
         parameter_coordinates(model, model.uncertain),
     )
+    likeliest = [dict(zip(model.uncertain, design_point, strict=True))]
     return result(
-        "rare_probability", model, options, variables, coordinates, doubts=doubts, notes=notes
+        "rare_probability",
+        model,
+        options,
+        variables,
+        coordinates,
+        doubts=doubts,
+        notes=notes,
+        points=likeliest,
     )

@@ -28,6 +28,7 @@ class Region:
         self, model: Model, ranges: Mapping[str, tuple[float, float]], growth: Growth | None = None
     ) -> None:
         self.space = space = model._space
+        space.require_free(ranges)
         self.growth = growth or model._dynamics
         # If all the shares of a Dirichlet may move, one of them makes up the difference.
         self.remainders = [

@@ -36,7 +36,7 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
     """
     require_model(model)
     target = fields.positive(target, "target")
-    names = read_names(model, over, [n for n in model.parameters if n in model._dynamics.names])
+    names = read_names(model, over, model._movable)
     growth_rate, tips = model.growth_rate(), tipping_values(model, names, target)
     nominal = np.array([model._space.nominal[name] for name in names])
     curves = [_response(model, name, tip) for name, tip in zip(names, tips, strict=True)]
@@ -55,8 +55,16 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
     }
     options = {"over": names, "target": target}
     coordinates, notes = parameter_coordinates(model, names), tipping_notes(names, tips)
+    points = [{name: tip} for name, tip in zip(names, tips, strict=True)]
     return result(
-        "tipping", model, options, variables, coordinates, doubts=model._doubts, notes=notes
+        "tipping",
+        model,
+        options,
+        variables,
+        coordinates,
+        doubts=model._doubts,
+        notes=notes,
+        points=points,
     )
 
 
@@ -71,7 +79,7 @@ def tipping_values(model: Model, names: Sequence[str], target: float) -> Floats:
 
 def tipping_notes(names: Sequence[str], tips: Floats) -> list[str]:
     powerless = [name for name, tip in zip(names, tips, strict=True) if np.isnan(tip)]
-    note = f"On its own, no possible value of {listed(powerless)} takes λ across the target."
+    note = f"Alone and within its range, {listed(powerless)} cannot take λ across the target."
     return [note] if powerless else []
 
 

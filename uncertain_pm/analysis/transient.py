@@ -97,12 +97,11 @@ def transient(
                 variables["log10_population_quantile"] = variable(
                     ("quantile", "time"), quantiles / np.log(10), "log10 of the population"
                 )
-    passed = np.full(steps + 1, np.nan)
+    passed = error = np.full(steps + 1, np.nan)
     if threshold is not None:
         sign = 1 if np.log(threshold) >= logs[0, 0] - 1e-12 else -1
-        passed = np.logical_or.accumulate(
-            sign * (sampled[:, :-1] - np.log(threshold)) >= -1e-12, axis=1
-        ).mean(axis=0)
+        beyond = sign * (sampled[:, :-1] - np.log(threshold)) >= -1e-12
+        passed, error = _fraction(run, np.logical_or.accumulate(beyond, axis=1))
     optional = {"optional": 1} if threshold is None else {}
     inertia = transients.inertia(nominal, start) if growth_rate else np.nan
     limits_found, notes = (
@@ -114,9 +113,7 @@ def transient(
         "p_threshold": variable(
             "time", passed, "Chance of having passed the threshold", **optional
         ),
-        "p_threshold_error": variable(
-            "time", np.sqrt(passed * (1 - passed) / draws), "Standard error", **optional
-        ),
+        "p_threshold_error": variable("time", error, "Standard error", **optional),
         "growth_nominal": scalar(growth_rate, "λ at the nominal values"),
         "inertia": scalar(inertia, "Inertia of this start"),
         **{key: scalar(limits_found.get(key, np.nan), label) for key, label in _BOUNDS.items()},
@@ -157,6 +154,17 @@ def transient(
         notes=notes,
         **said,
     )
+
+
+def _fraction(run: Run, flags: Any) -> tuple[Floats, Floats]:
+    """The fraction of the draws at each time, and its error from the replicates' spread."""
+    if len(flags) == 1:
+        return 1.0 * flags[0], np.zeros(flags.shape[1])
+    edges = np.unique(np.concatenate([run.design.edges(chunk) for chunk in run.design.chunks]))
+    p, count = flags.mean(axis=0), len(edges) - 1
+    gaps = np.add.reduceat(flags, edges[:-1], dtype=float) - np.outer(np.diff(edges), p)
+    # Replicates can agree by chance, so the error is never less than one draw.
+    return p, np.maximum(np.sqrt((gaps**2).sum(axis=0) * count / (count - 1)), 1) / len(flags)
 
 
 def _plain(start: Any) -> Any:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import uncertain_pm as upm
 from uncertain_pm.cli import options as o
 from uncertain_pm.cli.results import write_model_file
-from uncertain_pm.cli.runner import analysis_command, command
+from uncertain_pm.cli.runner import analysis_command, command, open_model
 
 _SAMPLING = (*o.DRAWING[1:], "keep_draws", "precision", "checkpoint", "scheduler")
 _COMPARING = (*_SAMPLING, "solve_for", "convergence")
@@ -22,7 +22,7 @@ def run(model: Any, n: o.Draws = None, map_over: o.Map = None, **options: Any) -
     return assess(model, n=n, map_over=o.names(map_over), **options)
 
 
-@command(*(key for key in o.READING if key != "sample_sizes"), gives_result=False)
+@command(*o.READING, gives_result=False)
 def init(
     file: Annotated[Path, Argument(help="The file to write.")] = Path("model.toml"),
     example: Annotated[
@@ -39,7 +39,7 @@ def init(
     from uncertain_pm.readers.plain import with_harvest
 
     if matrix is not None and example is None:
-        return write_model_file(file, with_harvest(upm.load(matrix, **reading)))
+        return write_model_file(file, with_harvest(open_model(str(matrix), reading)))
     if matrix is not None or any(reading.values()):
         raise upm.ModelError("give either --example, or --from with the options for its matrix.")
     source = Path(__file__).with_name("starter.toml")

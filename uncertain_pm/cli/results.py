@@ -23,8 +23,18 @@ _NOT_PRINTED = (
     "covariance",
 )
 _NOT_PRINTED_COLUMNS = ("citation", "remarks", "log10_population")
+_NOT_WRITTEN = ".doc .docx .odt .rtf .pdf .png .svg .jpg .txt .tsv .xls .ods .rds .rdata".split()  # noqa: SIM905
 _MOST_ROWS = 40
 _ALSO_SAID = ("distance", "distance_sd", "tipping", "sensitivity", "scenarios")
+
+
+def check_out(out: Path | None) -> None:
+    """Refuse a kind of file that cannot be written, rather than make a folder of that name."""
+    if out and out.suffix.lower() in _NOT_WRITTEN and not out.is_dir():
+        raise ModelError(
+            f"--out cannot write {out.suffix}. Give a folder, for all the tables and figures, or a "
+            "file ending in .xlsx (which pastes into Word), .csv, .json, .md, .tex, .nc or .html."
+        )
 
 
 def finish(results: Any, out: Path | None, as_json: bool, source: str | None) -> None:
@@ -96,7 +106,7 @@ def _print(results: Mapping[str, Any], written: str) -> None:
     main = next(iter(results.values()))
     say([title(main), "", *verdict(main)])
     if further := [line for key in _ALSO_SAID if key in results for line in verdict(results[key])]:
-        say(["", *further])
+        say(["", *dict.fromkeys(further)])
     for name, frame in upm.tables(main).items():
         if name not in _NOT_PRINTED and (len(results) == 1 or name == "summary"):
             brief = [

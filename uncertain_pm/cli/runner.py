@@ -14,7 +14,7 @@ from uncertain_pm import limits
 from uncertain_pm.cli import options as o
 from uncertain_pm.cli.app import app
 from uncertain_pm.cli.printing import say
-from uncertain_pm.cli.results import finish
+from uncertain_pm.cli.results import check_out, finish
 from uncertain_pm.errors import ModelError, at, unknown
 
 Function = Callable[..., Any]
@@ -32,6 +32,7 @@ def command(
 
     def decorate(analyse: Function) -> Function:
         def run(out: Path | None = None, as_json: bool = False, **given: Any) -> None:
+            check_out(out)
             # Warnings are printed last, so that a refusal stands alone.
             with warnings.catch_warnings(
                 record=True, action="always", category=upm.ModelWarning

@@ -66,7 +66,7 @@ def bootstrap(
             steps = curves.kaplan_meier(times)
             for k, (start, end) in enumerate(pairwise(edges)):
                 found[f"s{k}"] = steps.between(start, end)[0] ** (step / (end - start))
-                if times.end.max() <= start or (times.end.max() < end and found[f"s{k}"]):
+                if not times.cover(start, end, found[f"s{k}"]):
                     raise ModelError(f"the records do not cover the ages {start:g} to {end:g}.")
         else:
             found["rho"], found["kappa"] = curves.weibull(times).estimates

@@ -28,6 +28,17 @@ class Times(NamedTuple):
     event: Floats
     entry: Floats
 
+    def watched_until(self, start: float) -> float:
+        """The age up to which, from `start` on, some individual was always being watched."""
+        order = np.argsort(self.entry, kind="stable")
+        reach = np.maximum.accumulate(np.append(start, self.end[order]))
+        return float(reach[np.argmax(np.append(self.entry[order], np.inf) > reach)])
+
+    def cover(self, start: float, end: float, survival: float) -> bool:
+        """Whether they watch over a class of ages to its end, or until none survive."""
+        reach = self.watched_until(start)
+        return reach >= end or (reach > start and survival == 0)
+
 
 def until_death(lives: Lives, threshold: float | None) -> Times:
     pace = lives.pace(threshold)

@@ -94,6 +94,9 @@ class Lives(NamedTuple):
 def read_lives(frame: pd.DataFrame, *needed: str) -> Lives:
     require(frame, "age", "died", *needed)
     check_records(frame)
+    for heading in map(str, frame.columns if "entry_age" not in frame else ()):
+        if heading.casefold().strip().startswith("entry"):
+            raise ModelError(f"if {heading} is the age at entry, call the column entry_age.")
     defaults = {
         "age": np.nan,
         "died": np.nan,

@@ -74,6 +74,13 @@ def kaplan_meier(
             "age_class", texts(f"{a:g} to {b:g}" for a, b in pairwise(edges)), "Ages"
         ),
     }
+    first = float(times.entry.min())
+    notes += [f"The curve is of those that reached the age {first:g}."] * (first > 0)
+    gap = times.watched_until(first)
+    doubts = [
+        f"Nobody was watched just after the age {gap:g}, so the curve is too high from there."
+    ]
+    doubts *= bool(gap < times.end.max())
     options = {"classes": edges, "step": step, "event": event}
     return assemble(
         "kaplan_meier",
@@ -81,6 +88,7 @@ def kaplan_meier(
         options,
         variables,
         coordinates,
+        doubts=doubts,
         notes=notes,
     )
 
@@ -106,11 +114,7 @@ def _class_survival(
     times: curves.Times, steps: curves.Steps, start: float, end: float, step: float
 ) -> list[float]:
     (whole, variance), power = steps.between(start, end), step / (end - start)
-    if (
-        times.entry.min() > start
-        or (times.end.max() < end and whole > 0)
-        or times.end.max() <= start
-    ):
+    if not times.cover(start, end, whole):
         return [np.nan] * 4
     if 0 < whole < 1:
         return [

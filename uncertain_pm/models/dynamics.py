@@ -157,7 +157,7 @@ class Dynamics(Growth):
     @abstractmethod
     def transients(self) -> Transients: ...
 
-    def alternatives(self, point: Values) -> dict[str, float]:
+    def alternatives(self, values: Values) -> dict[str, Floats]:
         """λ under other numerical choices, such as a finer mesh, by their description."""
         return {}
 
@@ -165,7 +165,7 @@ class Dynamics(Growth):
         """What looks wrong at the nominal point."""
         return []
 
-    def doubts_about(self, draws: Values) -> list[str]:
+    def doubts_about(self, draws: Values, nominal: Values) -> list[str]:
         """What looks wrong in a representative set of draws."""
         return []
 

@@ -88,7 +88,9 @@ class FormulaMatrix(ProgramMatrix):
             for k in np.flatnonzero(sums > _ABOVE_ONE)[:10]
         ]
 
-    def doubts_about(self, draws: Values) -> list[str]:
+    def doubts_about(self, draws: Values, nominal: Values) -> list[str]:
+        if not self._split:
+            return self._doubts_about_rows(draws, nominal)
         shares = (self._survival_sums(draws) > _ABOVE_ONE).mean(axis=1)
         doubts = []
         for k in np.flatnonzero(shares)[:10]:
@@ -108,6 +110,23 @@ class FormulaMatrix(ProgramMatrix):
                     f"{100 * shares[k]:.3g}% of the draws, which overstates growth. {remedy}."
                 )
         return doubts
+
+    def _doubts_about_rows(self, draws: Values, nominal: Values) -> list[str]:
+        """Survival is not told apart, but usually stands on and below the diagonal."""
+        some, usual = take(draws, slice(256)), self._program.evaluate(nominal, 1)
+        sums = np.zeros((len(self.stages), 1 + count_of(some)))
+        entries = np.hstack([usual, self._program.evaluate(some, count_of(some))])
+        for cell, row in zip(self._cells, self._cell_rows, strict=True):
+            if cell.row >= max(cell.column, 1):
+                sums[cell.column] += entries[row]
+        shares = (sums[:, 1:] > _ABOVE_ONE).mean(axis=1) * (sums[:, 0] <= _ABOVE_ONE)
+        return [
+            f"What looks like survival in column {k + 1} ({self.stages[k]}) sums to more than 1 in "
+            f"about {100 * shares[k]:.2g}% of the draws. If it is survival, that overstates "
+            "growth: "
+            "narrow its intervals, or use a beta distribution or sample sizes."
+            for k in np.flatnonzero(shares)[:10]
+        ]
 
     def _survival_sums(self, values: Values) -> Floats:
         sums = np.zeros((len(self.stages), count_of(values)))

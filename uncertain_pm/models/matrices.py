@@ -104,14 +104,25 @@ class _MatrixTransients(SteppedTransients):
 
 
 def _transposed(matrix: Floats, stages: Sequence[str]) -> list[str]:
-    """λ is the same for the transpose, so only the place of the large entries can show it."""
+    """λ is the same for the transpose, so only the places of the entries can show it."""
     row = int(np.argmax(matrix[1:, 0])) + 1 if len(matrix) > 1 else 0
-    if row == 0 or matrix[row, 0] <= 1 or np.triu(matrix, 1).max() > 1:
+    if row and matrix[row, 0] > 1 >= np.triu(matrix, 1).max():
+        sign = (
+            f"{cell_name(row, 0, stages)} is {matrix[row, 0]:.4g}, like a fertility, and nothing "
+            "above the diagonal exceeds 1"
+        )
+    elif (
+        matrix[2:, 0].any()
+        and matrix.diagonal(1).all()
+        and not (np.triu(matrix, 2).any() or matrix.diagonal(-1).all())
+    ):
+        sign = "every stage leads to the one before it, but not always to the next"
+    else:
         return []
     return [
-        f"The matrix looks transposed: {cell_name(row, 0, stages)} is {matrix[row, 0]:.4g}, like a "
-        "fertility, and nothing above the diagonal exceeds 1. Columns are the stage now and rows "
-        "the stage next. λ is the same either way, but the other results are not."
+        f"The matrix looks transposed: {sign}. Columns are the stage now and rows the stage next; "
+        "for a file, the option transpose swaps them. λ is the same either way, but the other "
+        "results are not."
     ]
 
 

@@ -1,7 +1,7 @@
 """All of a model's parameters together: draws of them, and straight lines through them."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -57,6 +57,9 @@ class Space:
     copula: Copula
     shares: tuple[Shares, ...]
     joint: Joint
+    #: The shares that are pinned, and the space before any was.
+    set_shares: Mapping[str, float] = field(default_factory=dict)
+    unset: "Space | None" = None
 
     def __getitem__(self, name: str) -> Parameter:
         if not isinstance(name, str) or name not in self.parameters:
@@ -75,6 +78,18 @@ class Space:
     @cached_property
     def group_of(self) -> dict[str, Shares]:
         return {name: group for group in self.shares for name in group.weights}
+
+    @cached_property
+    def frozen(self) -> frozenset[str]:
+        """The shares that pinning has left unable to move and keep their sum."""
+        return frozenset(self.unset.group_of.keys() - self.group_of.keys() if self.unset else ())
+
+    def require_free(self, names: Iterable[str]) -> None:
+        for name in self.frozen.intersection(names):
+            raise ModelError(
+                f"{name} is a Dirichlet share that has been fixed, or is all that fixing left, so "
+                "it cannot move. Leave its shares unfixed."
+            )
 
     def draw(self, unit: Floats) -> dict[str, Any]:
         """Values for points (uncertain parameters, draws) of the open unit cube."""
@@ -126,6 +141,7 @@ class Space:
 
     def moved(self, values: Values, changes: Values) -> dict[str, Any]:
         """`values` with `changes` made. The other shares of a Dirichlet keep their proportions."""
+        self.require_free(changes)
         result = {**values, **changes}
         for group in {self.group_of[name] for name in changes if name in self.group_of}:
             left = group.left_by(changes)
@@ -137,6 +153,7 @@ class Space:
 
         If that is a share, its fellows that are not `held` make up the difference.
         """
+        self.require_free([name])
         if name not in self.group_of:
             return Lines({**values, name: 0.0}, {name: 1.0})
         group = self.group_of[name]
@@ -153,8 +170,6 @@ class Space:
         A share needs nothing special: it is independent of the proportions among the others.
         """
         cdf = self.uncertain[name].cdf
-        if name in self.joint.columns:  # the rest of its row leaves it only one value
-            return lambda t: 1.0 * (t > values[name][:, None])
         if name not in self.copula.names:
             return cdf
         weights, sd = self.copula.conditional(name)
@@ -173,21 +188,21 @@ class Space:
             parameter = self[name]
             with at(name):
                 parameters[name] = parameter.pinned(fields.number(value, "the value"))
-        groups = []
-        for group in self.shares:
-            left = group.left_by({name: parameters[name].nominal for name in values})
-            rest = Shares(
-                {k: w for k, w in group.weights.items() if k not in values},
-                float(left),
-                group.prior,
-            )
+        # Shares are always pinned afresh, so that one can be pinned again.
+        unset, groups = self.unset or self, []
+        pins = {
+            **self.set_shares,
+            **{k: parameters[k].nominal for k in values if k in unset.group_of},
+        }
+        for group in unset.shares:
+            weights = {k: w for k, w in group.weights.items() if k not in pins}
+            rest = Shares(weights, float(group.left_by(pins)), group.prior)
             for name in rest.weights:
                 parameters[name] = rest.parameter(name, self[name].label, self[name].unit)
             if len(rest.weights) > 1 and rest.total > 0:
                 groups.append(rest)
-        return Space(
-            parameters, self.copula.without(values), tuple(groups), self.joint.without(values)
-        )
+        copula, joint = self.copula.without(values), self.joint.without(values)
+        return Space(parameters, copula, tuple(groups), joint, pins, unset)
 
 
 def read_space(spec: Mapping[str, Any]) -> Space:

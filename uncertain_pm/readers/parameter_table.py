@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from uncertain_pm.errors import ModelError, at, listed
+from uncertain_pm.parameters.parameter import read_parameter
 from uncertain_pm.readers.sheet import quoted
 from uncertain_pm.readers.table import Table, is_missing, key_of
 
@@ -73,6 +74,7 @@ def read_parameters(table: Table) -> tuple[dict[str, Any], list[str]]:
             "ci_low and ci_high, or min and max."
         )
     parameters: dict[str, Any] = {}
+    bare: list[str] = []
     for row, name in enumerate(table.labels(names)):
         if name in parameters or not name:
             raise ModelError(
@@ -86,7 +88,15 @@ def read_parameters(table: Table) -> tuple[dict[str, Any], list[str]]:
             key: ends for key, columns in pairs.items() if (ends := _pair(table, row, *columns))
         }
         parameters[name] = _as_distribution(given)
+        with at(f"{table.place(row, names)}: {name[:60]}"):
+            read = read_parameter(name, parameters[name])
+        bare += [name] * (read.distribution is None and not given.keys() & {"sd", "limits"})
     remarks = [f"The parameter table's column {listed(spare)} was not used."] if spare else []
+    if 0 < len(bare) < len(parameters):
+        remarks.append(
+            f"The parameter table gives no uncertainty for {listed(bare)}, which therefore counts "
+            "as known exactly. If that is meant, give a standard error of 0."
+        )
     return parameters, [*table.sheet.remarks, *remarks]
 
 

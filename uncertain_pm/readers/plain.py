@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from uncertain_pm import fields
-from uncertain_pm.errors import ModelError, listed, shown
-from uncertain_pm.models.grids import read_stages
+from uncertain_pm.errors import ModelError, shown
+from uncertain_pm.models.grids import cell_name, read_stages
 from uncertain_pm.models.in_code import from_spec
 from uncertain_pm.models.model import Model
+from uncertain_pm.models.sample_sizes import with_sample_sizes
 from uncertain_pm.models.text import as_text
 from uncertain_pm.readers.matrix_file import MatrixFile
 from uncertain_pm.readers.numerals import Numerals
@@ -45,6 +46,8 @@ def plain_model(
             "For the sample sizes, entries above 1 and those to the right in the first row were "
             "taken as reproduction, and the rest as survival. A model file can say otherwise."
         )
+    if survival is None:
+        remarks += _too_large(matrix.grid, stages)
     grids: dict[str, Any] = {"rows": matrix.grid}
     if survival is not None:
         pairs = zip(matrix.grid, survival, strict=True)
@@ -53,15 +56,6 @@ def plain_model(
     parameters = dict(spec.get("parameters", {}))
     if vary is not None:
         share = read_share(vary)
-        totals = (
-            np.sum(_like_survival(matrix.grid)[1:], axis=0) if survival is None else np.zeros(1)
-        )
-        if len(above := np.flatnonzero((totals <= 1 + 1e-9) & (totals * (1 + share) > 1 + 1e-9))):
-            remarks.append(
-                f"Varying by {100 * share:g}% lets what looks like survival exceed 1 in stage "
-                f"{listed(stages[k] for k in above)}, which overstates growth. A model file can "
-                "set tighter intervals."
-            )
         grids = {
             part: _varied(grid, _LETTERS[part], share, stages, parameters)
             for part, grid in grids.items()
@@ -76,8 +70,8 @@ def plain_model(
 
 def with_harvest(model: Model) -> str:
     """A matrix's model file, with a lever that takes the same share of every stage."""
-    spec = tomllib.loads(model.text)
-    if "matrix" not in spec or "sample_sizes" in spec["matrix"] or "harvest" in model.parameters:
+    spec = dict(with_sample_sizes(tomllib.loads(model.text)))
+    if "matrix" not in spec or "harvest" in model.parameters:
         return model.text
     lever = {"value": 0, "limits": [0, 1], "label": "Share of every stage harvested"}
     spec["parameters"] = spec.get("parameters", {}) | {"harvest": lever}
@@ -92,6 +86,20 @@ def with_harvest(model: Model) -> str:
 
 
 _LETTERS = {"rows": "a", "survival": "u", "reproduction": "f"}
+
+
+def _too_large(grid: Grid, stages: tuple[str, ...]) -> list[str]:
+    """Entries above 1 where survival usually is. A transposed matrix has its own warning."""
+    numbers = np.array([[x if isinstance(x, float) else 0 for x in row] for row in grid])
+    large = np.tril(numbers) > 1
+    large[0] = False
+    if large[:, 0].any() and np.triu(numbers, 1).max() <= 1:
+        return []
+    return [
+        f"In the matrix, {cell_name(i, j, stages)} is {numbers[i, j]:g}. That is too large for "
+        "survival, which usually stands there. Is it a percentage, or does it include offspring?"
+        for i, j in np.argwhere(large)[:3]
+    ]
 
 
 def _like_survival(grid: Grid) -> Grid:

@@ -1,6 +1,7 @@
 """Records of individuals, as a data frame with standard names."""
 
 import os
+import re
 from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
@@ -85,6 +86,11 @@ def read_records(
             days = _DAYS[fields.choice(unit, "unit", _DAYS)]
             order = None if dates is None else fields.choice(dates, "order of dates", ORDERS)
             data |= _ages(table, known, data.get("died"), days, order, end)
+        elif "entry" in known and "entry_age" not in known:
+            raise ModelError(
+                f"{table.headings[known['entry']]} would be a date, which needs dates of birth. "
+                "If it is the age at entry, call it entry_age."
+            )
         for k, heading in enumerate(table.headings):
             if k not in known.values() and heading and heading not in data:
                 numeric = all(is_numeral(cell) or is_missing(cell) for cell in table.cells(k))
@@ -102,7 +108,7 @@ def _column(table: Table, key: str, column: int) -> Any:
         return table.labels(column)
     if key != "died":
         return table.numbers(column)
-    words = [label_of(cell).casefold() for cell in table.cells(column)]
+    words = [re.sub(r"[.,]0+$", "", label_of(cell).casefold()) for cell in table.cells(column)]
     for row, word in enumerate(words):
         if word not in _YES + _NO:
             raise ModelError(

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,7 +42,7 @@ def evicted(transition: Transition, point: Values, age: int) -> Floats:
 
 @np.errstate(all="ignore")
 def doubts(transitions: Sequence[Transition], point: Values) -> list[str]:
-    found = []
+    found = _forgetting(transitions)
     for t in transitions:
         if "y" not in t.whole.program.names:
             if t.end.domain:
@@ -71,6 +73,28 @@ def doubts(transitions: Sequence[Transition], point: Values) -> list[str]:
     return found
 
 
+def _forgetting(transitions: Sequence[Transition]) -> list[str]:
+    """Warnings that a survivor loses its age or its lifelong class, and later gets a new one."""
+    found, survivals = [], [t for t in transitions if t.kind == "survival"]
+    for t in survivals:
+        later = {t.end}
+        for _ in survivals:
+            later |= {other.end for other in survivals if other.start in later}
+        for key, words in (("ages", "age"), ("classes", "lifelong class")):
+            has = attrgetter(key)
+            if has(t.start) and not has(t.end) and any(map(has, later)):
+                found.append(
+                    f"{t.place}: survivors lose their {words} in {t.end.name}, and later get a "
+                    f"newborn's. To keep it, give {t.end.name} the same as {t.start.name}."
+                )
+        if t.start.ages and t.end.ages and not (t.age or t.keeps_age):
+            found.append(
+                f"{t.place}: survivors start again at the first age of {t.end.name}. Say which "
+                'you mean: age = "restarts" or age = "continues".'
+            )
+    return found
+
+
 def _narrowest(t: Transition, point: Values) -> float:
     """The least standard deviation in y, judged by the peak on a far finer mesh, for some x."""
     assert t.end.domain
@@ -91,8 +115,11 @@ def _narrowest(t: Transition, point: Values) -> float:
     return float((mass[counts] / peak[counts]).min(initial=np.inf) / np.sqrt(2 * np.pi))
 
 
-def alternatives(model: "Integral", point: Values) -> dict[str, float]:
-    """λ on a finer mesh and on a wider domain; NaN where the formulas or the limits forbid it."""
+def variants(model: "Integral") -> dict[str, list["Integral"]]:
+    """The model on a finer mesh and on a wider domain, as far as the limits allow.
+
+    Sizes below the domain are often impossible, so a second wider one keeps its lower end.
+    """
     if not any(state.domain for state in model.layout.states):
         return {}
 
@@ -105,7 +132,7 @@ def alternatives(model: "Integral", point: Values) -> dict[str, float]:
         )
         return replace(state, domain=domain, mesh=state.mesh + (1 + below) * cells)
 
-    def growth_rate(change: Callable[[State], State]) -> float:
+    def changed(change: Callable[[State], State]) -> list["Integral"]:
         states = tuple(change(s) if s.domain else s for s in model.layout.states)
         transitions = [
             replace(
@@ -122,12 +149,10 @@ def alternatives(model: "Integral", point: Values) -> dict[str, float]:
             kernel_cells(transitions) > limits.KERNEL_CELLS
             or max(s.mesh for s in states) > limits.MESH
         ):
-            return np.nan
-        return float(
-            type(model)(Layout(states), transitions, model.variables).growth_rate(point)[0]
-        )
+            return []
+        return [type(model)(Layout(states), transitions, model.variables)]
 
-    wider = growth_rate(lambda state: widened(state, below=True))
-    if np.isnan(wider):  # sizes below the domain are often impossible
-        wider = growth_rate(lambda state: widened(state, below=False))
-    return {FINER: growth_rate(lambda state: replace(state, mesh=2 * state.mesh)), WIDER: wider}
+    return {
+        FINER: changed(lambda state: replace(state, mesh=2 * state.mesh)),
+        WIDER: changed(partial(widened, below=True)) + changed(partial(widened, below=False)),
+    }

@@ -74,7 +74,8 @@ def describe(model: "Integral", point: Values, names: Sequence[str]) -> Demograp
                 :, k, edges[t.target] : edges[t.target + 1], edges[t.source] : edges[t.source + 1]
             ] = own
     primitive, mixes = is_primitive(matrix), _mixes_at_birth(reproduction)
-    changed, dims = model.alternatives(point), ("transition", "y", "x")
+    changed = {choice: rates[0] for choice, rates in model.alternatives(point).items()}
+    dims = ("transition", "y", "x")
     extras = {
         "power_positive": Labelled(
             (), np.int8(primitive), "The kernel is power-positive (1 yes, 0 no)"

@@ -46,7 +46,7 @@ def read_integral(
     return Integral(Layout(tuple(states)), transitions, state_variables(spec))
 
 
-_CACHES = ("_solver", "_slope", "_memories")
+_CACHES = ("_solver", "_slope", "_memories", "_variants")
 
 
 class Integral(Dynamics):
@@ -151,8 +151,17 @@ class Integral(Dynamics):
     def doubts(self, point: Values) -> list[str]:
         return checks.doubts(self.transitions, point)
 
-    def alternatives(self, point: Values) -> dict[str, float]:
-        return checks.alternatives(self, point)
+    @cached_property
+    def _variants(self) -> dict[str, list["Integral"]]:
+        return checks.variants(self)
+
+    def alternatives(self, values: Values) -> dict[str, Floats]:
+        found = {choice: np.full(count_of(values), np.nan) for choice in self._variants}
+        for choice, rates in found.items():
+            for variant in self._variants[choice]:
+                if (missing := np.isnan(rates)).any():
+                    rates[missing] = variant.growth_rate(take(values, missing))
+        return found
 
     def splits(self) -> Iterator[Split]:
         for t in self.transitions:

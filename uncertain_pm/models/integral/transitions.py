@@ -18,7 +18,8 @@ from uncertain_pm.formulas.program import Builder, Program, rate_of
 from uncertain_pm.models.grids import read_formula
 from uncertain_pm.models.integral.states import State
 
-_KEYS = ("from", "to", "kind", "kernel", "eviction")
+_KEYS = ("from", "to", "kind", "kernel", "eviction", "age")
+_AGES = ("continues", "restarts")
 SCALAR, TARGET, SOURCE, BOTH = range(4)  # what a factor depends on: y, or x, a and q
 
 
@@ -41,6 +42,7 @@ class Transition:
     eviction: str
     whole: Term
     terms: tuple[Term, ...]
+    age: str = ""  # "continues" or "restarts", if the model says which
     #: Sizes y beyond these get nothing, so that a truncated density stays so on a wider domain.
     reach: tuple[float, float] | None = None
 
@@ -52,13 +54,20 @@ class Transition:
     def keeps_class(self) -> bool:
         return self.kind == "survival" and bool(self.start.classes and self.end.classes)
 
+    @property
+    def keeps_age(self) -> bool:
+        """By default, survivors keep counting their age between states with the same ages."""
+        alike = self.kind == "survival" and self.start.ages == self.end.ages
+        return self.age == "continues" if self.age else alike and bool(self.start.ages)
+
     @cached_property
     def routes(self) -> list[tuple[int, int]]:
         """Each age that it leaves, and the age at which it arrives, counted from 0."""
-        count = self.start.shape[0]
-        if self.kind == "reproduction" or self.source != self.target or not self.start.ages:
-            return [(age, 0) for age in range(count)]
-        return [(age, min(age + 1, count - 1)) for age in range(count - (not self.start.stays))]
+        if not (self.keeps_age and self.start.ages and self.end.ages):
+            return [(age, 0) for age in range(self.start.shape[0])]
+        last = len(self.end.ages) - 1
+        arrivals = enumerate(age + 1 - self.end.ages[0] for age in self.start.ages)
+        return [(age, min(to, last)) for age, to in arrivals if to <= last or self.end.stays]
 
     @property
     def forgets(self) -> bool:
@@ -179,7 +188,10 @@ def read_transitions(
             terms = tuple(map(term, factoriser.terms(position, split_sums=eviction == "none")))
             whole = Term(builder.program([position]), (BOTH,))
             ends = source, target, states[source], states[target]
-            transitions.append(Transition(place, formula.text, *ends, kind, eviction, whole, terms))
+            age = fields.choice(table["age"], "age", _AGES) if "age" in table else ""
+            transitions.append(
+                Transition(place, formula.text, *ends, kind, eviction, whole, terms, age)
+            )
             _check(transitions[-1], any(state.classes for state in states))
     if not transitions:
         raise ModelError("[[transitions]]: the model has none.")
@@ -208,5 +220,11 @@ def _check(transition: Transition, has_classes: bool) -> None:
             raise ModelError(f"the kernel uses {name}, but {reason}.")
     if transition.eviction != "none" and "y" not in used:
         raise ModelError("eviction needs a kernel that is a density in y, with tails to put back.")
+    if transition.age and not (transition.kind == "survival" and start.ages and end.ages):
+        raise ModelError("age is for survival between states that both have ages.")
+    if transition.keeps_age and start.ages and end.ages and start.ages[0] + 1 < end.ages[0]:
+        raise ModelError(f"the youngest of {start.name} would arrive too young for {end.name}.")
+    if not transition.routes:
+        raise ModelError(f"all of {start.name} would arrive too old for {end.name}.")
     if transition.keeps_class and start.classes != end.classes:
         raise ModelError(f"{start.name} and {end.name} must have the same lifelong classes.")

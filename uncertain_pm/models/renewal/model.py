@@ -131,9 +131,9 @@ class Renewal(Dynamics):
             return ["Nothing is born before max_age at the nominal values, so λ is 0."]
         return []
 
-    def alternatives(self, point: Values) -> dict[str, float]:
+    def alternatives(self, values: Values) -> dict[str, Floats]:
         finer = Renewal(replace(self._rates, cells=2 * self._rates.cells), self._texts)
-        return {FINER: float(finer.growth_rate(point)[0])}
+        return {FINER: finer.growth_rate(values)}
 
     def projection(self, point: Values) -> Projection:
         """The Leslie matrix of the age classes, for a step of one class."""
@@ -164,7 +164,7 @@ class Renewal(Dynamics):
             a, b, c = self.growth_rate({**point, name: point[name] + step * np.arange(-1, 2)})
             sensitivity[k] = np.nanmean([b - a, c - b]) / step
         # The error falls with the square of the step.
-        error = abs(self.alternatives(point)[FINER] - growth_rate) * 4 / 3
+        error = abs(self.alternatives(point)[FINER][0] - growth_rate) * 4 / 3
         extras = {
             "step_error": Labelled((), error, "Error of λ from the step"),
             "earliest_breeding": Labelled((), schedule.earliest[0], "Earliest age of breeding"),

@@ -27,7 +27,8 @@ def transient(result: xr.Dataset) -> list[str]:
         )
     if threshold := result.attrs["threshold"]:
         chance = percent(float(end["p_threshold"]), float(end["p_threshold_error"]))
-        lines.append(f"The chance of having passed {threshold:g} by then is {chance}.")
+        way = "risen" if threshold >= result["population"][0] * (1 - 1e-12) else "fallen"
+        lines.append(f"The chance of having {way} to {threshold:g} by then is {chance}.")
     return lines
 
 

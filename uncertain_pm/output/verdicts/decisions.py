@@ -25,7 +25,7 @@ def distance(result: xr.Dataset) -> list[str]:
     if np.isinf(length):
         certain = np.isinf(result["distance_proved"])
         found = "cannot be reached" if certain else "was not found"
-        return [f"The boundary, λ = {target:g}, {found} within the limits."]
+        return [f"The boundary, λ = {target:g}, {found} within the parameters' ranges."]
     measure = {
         "sd": " standard deviations",
         "relative": " in relative changes",

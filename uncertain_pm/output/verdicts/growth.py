@@ -118,7 +118,7 @@ def boundary(result: xr.Dataset) -> list[str]:
     if found.isnull().all():
         sides = set(result["side_below"].values.ravel().tolist())
         rest = f": all give {outcome(target, sides.pop())}" if sides in ({1}, {-1}) else ""
-        return [f"No possible value of {name} takes λ across {target:g}{rest}."]
+        return [f"Within its range, no value of {name} takes λ across {target:g}{rest}."]
     if found.ndim:
         return [
             f"λ is {target:g} at values of {name} from {number(float(found.min()))} to "
