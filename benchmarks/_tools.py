@@ -2,10 +2,13 @@
 
 import re
 import time
+import warnings
 
 import numpy as np
 
 import uncertain_pm as upm
+
+warnings.simplefilter("ignore", upm.ModelWarning)  # some of these models are no real species
 
 
 def seconds(*jobs, repeats=5):

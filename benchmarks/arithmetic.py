@@ -23,7 +23,7 @@ def vector_loops():
         upm.propagate(model, n=2**14)
     header("Vectorisation", "kernel", "packed arithmetic instructions", "widest register")
     kernels = [elimination.eliminate, elimination.gain_slope, elimination.power_bracket]
-    kernels += [shortcuts.eliminate_small, shortcuts.horner, search._narrow, machine._run]
+    kernels += [shortcuts.eliminate_small, shortcuts.horner, search._narrow, machine.run]
     for kernel in kernels:
         code = kernel.inspect_asm(kernel.signatures[0])
         x86 = re.findall(r"v?(?:add|sub|mul|div|sqrt)pd\s.*%([xyz]mm)", code)

@@ -5,7 +5,6 @@ import platform
 import subprocess
 import sys
 import tempfile
-import warnings
 from functools import partial
 
 import _tools as tools
@@ -20,8 +19,6 @@ from scipy.sparse.linalg import eigs
 from threadpoolctl import threadpool_limits
 
 import uncertain_pm as upm
-
-warnings.simplefilter("ignore")
 
 
 def each_eigs(stack):

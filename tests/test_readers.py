@@ -146,7 +146,7 @@ def test_nothing_is_misread(write, text, message):
 def test_a_table_of_parameters(write):
     table = (
         "Vital rates\n Parameter ;ESTIMATE;Std. Error;95% CI;Min;Max;Distribution;Description\n"
-        "f;2,5;0,1;;;;;Fecundity\ns;50%;;0,4 – 0,6;;;beta;\na;0,7;;;0,6;0,8;;\nk;1;;;;;;\n"
+        "f;2,5;0,1;;;;;Fecundity\ns;50%;;0,4 – 0,6;;;beta;\na;0,7;;;0,6;0,8;;\nk;1;0;;;;;\n"
     )
     model = upm.load(write("m.csv", "0,f * k\ns,a"), parameters=write("p.csv", table))
     checked = upm.check(model)

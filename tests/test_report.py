@@ -17,7 +17,7 @@ HOSTILE = ["<b>", "=adult", "50%_a", "$x$", "../x", "</pre><script>document.titl
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     parameters = {
-        f"p{k}": {"interval": [0.1, 0.24], "label": text, "unit": text}
+        f"p{k}": {"interval": [0.13, 0.2], "label": text, "unit": text}
         for k, text in enumerate(HOSTILE)
     }
     model = upm.matrix_model(

@@ -12,18 +12,21 @@ from numba.core import event
 
 
 @cache
-def _fingerprint(folder: Path) -> str:
-    return f"_{zlib.crc32(b''.join(path.read_bytes() for path in sorted(folder.glob('*.py')))):x}"
+def _fingerprint(folder: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use and cache on disk. Kernels release the GIL, and threads run them.
 
     There is no fastmath, so NaN keeps its meaning and results do not depend on the vector width.
-    A kernel may call only those of its own folder.
+    A kernel calls others by their bare names, and takes constants only from its own folder.
     """
     # numba notices changes only in a kernel's own file, but it names the cache after the kernel.
-    function.__qualname__ += _fingerprint(Path(inspect.getfile(function)).parent)
+    used: Any = (function.__globals__.get(name) for name in function.__code__.co_names)
+    called = "".join(kernel.py_func.__qualname__ for kernel in used if hasattr(kernel, "py_func"))
+    mark = zlib.crc32(called.encode(), _fingerprint(Path(inspect.getfile(function)).parent))
+    function.__qualname__ += f"_{mark:x}"
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)

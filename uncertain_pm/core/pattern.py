@@ -36,6 +36,12 @@ class Pattern:
         blocks = [plan_block(self.source[np.ix_(p, p)]) for p in parts if len(p) > 1]
         return np.unique(alone[alone >= 0]), blocks
 
+    @property
+    def only_block(self) -> Block | None:
+        """The block that has every loop, if one has."""
+        alone, blocks = self._parts
+        return blocks[0] if len(blocks) == 1 and not len(alone) else None
+
     def growth_rate(self, values: Floats) -> Floats:
         """The dominant eigenvalue of each draw."""
         alone, blocks = self._parts

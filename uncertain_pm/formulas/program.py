@@ -46,12 +46,12 @@ class Program:
 
     def evaluate(self, values: Values, count: int) -> Floats:
         """The outputs for `count` draws, as (outputs, draws)."""
-        if count >= 1024 and self._machine:
-            return self._machine.evaluate(values, count)
+        if count >= 1024 and self.machine:
+            return self.machine.evaluate(values, count)
         return self._stack(self.results(values), count)
 
     @cached_property
-    def _machine(self) -> Machine | None:
+    def machine(self) -> Machine | None:
         return Machine(self.steps, self.outputs) if Machine.can_run(self.steps) else None
 
     def given(self, known: Values) -> tuple["Program", dict[str, Any]]:

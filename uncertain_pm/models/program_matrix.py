@@ -1,7 +1,7 @@
 """A matrix whose entries a program computes, and what that says about λ over whole regions."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from uncertain_pm.arrays import Flags, Floats, Integers, Values, count_of, slice
 from uncertain_pm.core.pattern import Pattern, Transfer
 from uncertain_pm.formulas import intervals
 from uncertain_pm.formulas.program import Program, rate_of
+from uncertain_pm.models import fused
 from uncertain_pm.models.dynamics import Fault, Projection, Split
 from uncertain_pm.models.matrices import Matrices
 from uncertain_pm.parameters.space import Lines
@@ -41,6 +42,11 @@ class ProgramMatrix(Matrices):
 
     def entries(self, values: Values, count: int) -> tuple[Pattern, Floats]:
         return self._pattern, self._program.evaluate(values, count)
+
+    def side(self, values: Values, target: float) -> Floats:
+        machine = self._program.machine
+        found: Any = machine and fused.side(machine, self._pattern, values, target)
+        return super().side(values, target) if found is None else found
 
     def fault(self, point: Values) -> Fault | None:
         return None
