@@ -97,6 +97,8 @@ def bounds(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     }[analysis]
     ends = [0 if analysis == "certificate" else float(result[keys[0]]), float(result[keys[1]])]
     text = f"From {digits.number(ends[0], digits=4)} to {digits.number(ends[1], digits=4)}"
+    if analysis != "probability_bounds":
+        text = f"From {digits.outward(ends[0], -1)} to {digits.outward(ends[1], 1)}"
     if analysis == "bounds" and np.isinf(ends[1]):
         ends, text = (
             [float(result["reached_low"]), float(result["reached_high"])],
@@ -232,7 +234,7 @@ def blame(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax, rows = style.bars(
         ax, result, np.nan_to_num(result["share"].values), "Labelled with the design point"
     )
-    marks = [f" {digits.number(x, digits=4)}" for x in result["design_point"].values[rows]]
+    marks = [f" at {digits.number(x, digits=4)}" for x in result["design_point"].values[rows]]
     ax.bar_label(ax.containers[0], marks, fontsize=9)
     ax.set(xlabel="Share of the blame", xlim=(0, 1.15))
     chance = digits.number(float(result["probability"]), float(result["error"]))
