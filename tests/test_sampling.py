@@ -80,6 +80,10 @@ def test_sides_alone_are_those_of_the_eigenvalues(scale, sampler):
     rows = [[0, f"f / {scale}"], [f"s * {scale}", 0.2]]
     parameters = {"f": {"interval": [1, 3]}, "s": {"interval": [0.1, 0.9]}}
     result = upm.propagate(
-        upm.matrix_model(rows, parameters=parameters), n=5000, sampler=sampler, seed=1, side_only=True
+        upm.matrix_model(rows, parameters=parameters),
+        n=5000,
+        sampler=sampler,
+        seed=1,
+        side_only=True,
     )
     assert (result.side == np.sign(result["sample"].prod("parameter") - 0.8)).all()

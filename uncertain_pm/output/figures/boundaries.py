@@ -7,6 +7,7 @@ import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from uncertain_pm.analysis.result import require_result
 from uncertain_pm.arrays import Floats
@@ -153,6 +154,19 @@ def curves(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     return style.finish(ax, result, ncols=4, title=title.strip(), title_fontsize=9)
 
 
+def _faces(grid: Floats) -> Floats:
+    """The cells of a grid of points, at most 50 a side. One that lacks a corner repeats another.
+
+    plot_surface would make faces of unequal length, which matplotlib pads with unset memory.
+    """
+    for axis, size in enumerate(grid.shape[:2]):
+        grid = grid.take(np.linspace(0, size - 1, min(size, 51)).round().astype(int), axis)
+    corners = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
+    faces = np.stack(corners, axis=2).reshape(-1, 4, 3)
+    faces = faces[np.isnan(faces[..., 2]).sum(axis=1) < 2]
+    return np.where(np.isnan(faces[..., 2:]), np.roll(faces, 1, axis=1), faces)
+
+
 def surface(result: xr.Dataset, *, ax: Any = None) -> Any:
     """A `boundary` over two parameters, as a surface. `ax` must have projection="3d"."""
     result, (x, y) = _grid(result, 2, "a surface")
@@ -161,10 +175,10 @@ def surface(result: xr.Dataset, *, ax: Any = None) -> Any:
     ax, z = style.axes(ax, 6, projection="3d", computed_zorder=False), result["all_crossings"]
     mesh = np.meshgrid(x, y, indexing="ij")
     for sheet in np.moveaxis(z.values, -1, 0):
-        if np.isfinite(sheet).sum() > 2:
-            ax.plot_surface(
-                *mesh, sheet, color=style.PALETTE[9], alpha=0.75, edgecolor="0.3", linewidth=0.2
-            )
+        if len(faces := _faces(np.dstack([*mesh, sheet]))):
+            look = {"facecolors": style.PALETTE[9], "edgecolors": "0.3", "linewidths": 0.2}
+            ax.add_collection3d(Poly3DCollection(faces, shade=True, alpha=0.75, **look))
+    ax.set(xlim=_span(x, x.attrs["nominal"]), ylim=_span(y, y.attrs["nominal"]))
     point = [axis.attrs["nominal"] for axis in (x, y, z)]
     ax.plot(*([value] for value in point), **style.NOMINAL)
     level = z[..., 0].interp({x.name: point[0], y.name: point[1]}).item() if len(y) > 1 else np.nan
