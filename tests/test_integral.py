@@ -316,3 +316,11 @@ def test_survivors_keep_their_age_between_states():
         model({})
     with pytest.warns(upm.ModelWarning, match="start again"):
         model({"ages": [1, 5]})
+
+
+def test_listed_qualities_cut_at_four_standard_deviations(onopordum):
+    scores = (np.arange(41) - 20) * 8 / 41
+    values, weights = (0.82 * scores).tolist(), stats.norm.pdf(scores).tolist()
+    classes = f"[1, 8], lifelong = {{ values = {values}, weights = {weights} }}"
+    text = onopordum.text.replace("(-1.42", "(q - 1.42").replace("[1, 8]", classes)
+    assert_allclose(upm.loads(text).growth_rate(), 0.99919, atol=5e-6, rtol=0)
