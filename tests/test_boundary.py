@@ -129,3 +129,8 @@ def test_a_parameter_may_be_called_boundary():
 def test_bad_requests(falcon, options, message):
     with pytest.raises(upm.ModelError, match=message):
         upm.boundary(falcon, **options)
+
+
+def test_herbicide_that_spares_the_seedlings_of_this_years_seed(thistle):
+    other = upm.loads(thistle.text.replace("(1 - h) * s * spared", "(1 - h) * s"))
+    assert round(float(upm.boundary(other.fix(x=0.8), solve_for="h").boundary), 3) == 0.830
