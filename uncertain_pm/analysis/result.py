@@ -127,13 +127,13 @@ def result(
 
     `points` are those on which its answer rests, each a dict of changes from the nominal values.
     """
-    doubts = [*doubts, *model._numerical_doubts(options.get("target", 1.0)).values()]
-    if model._alternatives:
+    doubts = [*doubts, *model._choices.doubts(options.get("target", 1.0))]
+    if model._choices:
         found = [p for p in points if p and np.isfinite(list(p.values())).all()]
         moved = [model._space.moved(model._space.nominal, p) for p in found[:32]]
         varied = {name for p in moved for name in p if p[name] != model._space.nominal[name]}
         values = model.nominal | {name: np.array([p[name] for p in moved]) for name in varied}
-        doubts += model._doubts_at(values, "Where this answer lies") if varied else []
+        doubts += model._choices.doubts_at(values, "Where this answer lies") if varied else []
     fixed = {name: value for step in model._fixes for name, value in step.items()}
     words = {
         "model_source": model.source,

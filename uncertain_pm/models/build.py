@@ -43,7 +43,7 @@ def build(
     scenarios = read_scenarios(spec.get("scenarios", {}), space)
     words = name or default_name, source, time_step, text()
     model = Model(*words, space, made, _scenarios=scenarios, _remarks=remarks)
-    warn([*model._doubts, *model._numerical_doubts(1.0).values()])
+    warn([*model._doubts, *model._choices.doubts(1.0)])
     return model
 
 

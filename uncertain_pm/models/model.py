@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from uncertain_pm.arrays import Floats, Values, count_of, take
+from uncertain_pm.arrays import Floats, Values, take
 from uncertain_pm.errors import ModelError, at, listed
+from uncertain_pm.models.choices import Choices
 from uncertain_pm.models.dynamics import Dynamics
 from uncertain_pm.parameters.space import Space
 from uncertain_pm.sampling.design import Design
@@ -177,40 +178,8 @@ class Model:
         )
 
     @cached_property
-    def _alternatives(self) -> dict[str, float]:
-        found = self._dynamics.alternatives(self._space.nominal)
-        return {choice: float(rates[0]) for choice, rates in found.items()}
-
-    def _numerical_doubts(self, target: float) -> dict[str, str]:
-        """Warnings that a mesh, a domain or a step could decide the side of `target`."""
-        doubts = {}
-        for choice, other in self._alternatives.items():
-            ours = float(self.growth_rate())
-            change, gap = abs(other - ours), abs(ours - target)
-            if change > 1e-9 * ours and (change > gap / 2 or change > 0.01 * ours):
-                flips = (other > target) != (ours > target)
-                effect = "the verdict changes" if flips else "that could change the verdict"
-                doubts[choice] = (
-                    f"λ is {ours:.5f}, but {other:.5f} with {choice}: {effect}. {_remedy(choice)}."
-                )
-        return doubts
-
-    def _doubts_at(self, values: Values, where: str, most: float = 1e-3) -> list[str]:
-        """The same away from the nominal point, where λ moves by more than `most`, relatively."""
-        if not self._alternatives or not count_of(values):
-            return []
-        ours, doubts = self._dynamics.growth_rate(values), []
-        for choice, others in self._dynamics.alternatives(values).items():
-            changes = np.nan_to_num(np.abs(others - ours) / np.maximum(ours, 0.1))
-            if changes.max() > most and choice not in self._numerical_doubts(0.0):
-                k = int(np.argmax(changes))
-                moved = {n: x for n, x in take(values, k).items() if x != self._space.nominal[n]}
-                doubts.append(
-                    f"{where}, as at {listed(f'{n} = {x:.4g}' for n, x in moved.items())}, λ is "
-                    f"{ours[k]:.5f}, but {others[k]:.5f} with {choice}. That could change the "
-                    f"answer. {_remedy(choice)}."
-                )
-        return doubts
+    def _choices(self) -> Choices:
+        return Choices(self._dynamics, self._space.nominal)
 
     @cached_property
     def _sampling_doubts(self) -> tuple[str, ...]:
@@ -223,14 +192,5 @@ class Model:
         for unit in (tails, Design("sobol", count, axes, 0, stream=(0,)).points(0)):
             draws = self._space.draw(unit)
             self._defined(draws, self._dynamics.side(draws, 1.0), drawn=True)
-        numerical = []
-        if self._alternatives:
-            some = take(draws, slice(32))
-            spread = np.std(np.log(self._dynamics.growth_rate(some).clip(1e-9)))
-            most = float(np.clip(spread / 10, 1e-4, 0.01))
-            numerical = self._doubts_at(some, "In some draws", most)
+        numerical = self._choices.doubts_in_draws(draws)
         return (*self._doubts, *self._dynamics.doubts_about(draws, self._space.nominal), *numerical)
-
-
-def _remedy(choice: str) -> str:
-    return "Widen it, or set eviction on the transitions" if "domain" in choice else "Refine it"
