@@ -69,6 +69,9 @@ def absolute(a: Interval) -> Interval:
 
 
 def power(a: Interval, b: Interval) -> Interval:
+    # A negative base counts only if the exponent can be a whole number.
+    floor = np.where(np.ceil(b[0]) <= b[1], -np.inf, 0.0)
+    a = np.maximum(a[0], floor), np.maximum(a[1], floor)
     # For a base of one sign, |x|^y is monotone in each argument, so the corners hold the extremes.
     least, most = _hull(*(np.power(x, y) for x in absolute(a) for y in b))
     single = b[0] == b[1]

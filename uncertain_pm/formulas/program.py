@@ -10,6 +10,7 @@ import numpy as np
 from uncertain_pm import limits
 from uncertain_pm.arrays import Floats, Values
 from uncertain_pm.errors import ModelError, at, listed, unknown
+from uncertain_pm.formulas.domains import Domain, certainties
 from uncertain_pm.formulas.intervals import Interval, widened
 from uncertain_pm.formulas.machine import Machine
 from uncertain_pm.formulas.operations import COMPOUNDS, OPERATIONS
@@ -72,23 +73,34 @@ class Program:
         )
 
     def bounds(self, low: Values, high: Values) -> list[Interval]:
-        """Bounds on each output over boxes of inputs, in whatever shape they broadcast to."""
+        """Bounds on each output over boxes of inputs, in whatever shape they broadcast to.
 
-        def rule(name: str) -> Callable[..., Interval]:
-            def enclosed(*arguments: Interval) -> Interval:
-                if (
-                    all(a is b for a, b in arguments)
-                    and np.isfinite(
-                        value := OPERATIONS[name].value(*(a for a, _ in arguments))
-                    ).all()
-                ):
-                    return value, value  # nothing here is uncertain
-                return widened(OPERATIONS[name].enclose(*arguments))
-
-            return enclosed
-
+        They hold wherever the output is defined.
+        """
         box = {name: (low[name], high[name]) for name in self.names}
-        return self._run(lambda number: (np.float64(number),) * 2, box, rule)
+        return self._run(
+            lambda number: (np.float64(number),) * 2, box, lambda name: partial(_enclosed, name)
+        )
+
+    def domains(self, low: Values, high: Values) -> list[Domain]:
+        """The same bounds, each with what is certain about where the output is defined."""
+
+        def known(name: str, *arguments: Domain) -> Domain:
+            ends = _enclosed(name, *(argument[:2] for argument in arguments))
+            return Domain(*ends, *certainties(name, arguments))
+
+        def constant(number: float) -> Domain:
+            value = np.float64(number)
+            return Domain(value, value, ~np.isnan(value), np.isnan(value))
+
+        box = {name: Domain(np.asarray(low[name]), np.asarray(high[name])) for name in self.names}
+        return self._run(constant, box, lambda name: partial(known, name))
+
+    @cached_property
+    def is_polynomial(self) -> bool:
+        """Whether it only adds, subtracts and multiplies, and so is defined everywhere."""
+        plain = ("+", "-", "*", "_negative")
+        return all(step[0] in plain for step in self.steps if isinstance(step, tuple))
 
     def enclose(self, low: Values, high: Values, count: int) -> tuple[Floats, Floats]:
         """The same for `count` boxes, as two arrays (outputs, boxes)."""
@@ -239,6 +251,14 @@ class Builder:
 
     def program(self, outputs: Sequence[int]) -> Program:
         return _pruned(self.steps, outputs)
+
+
+def _enclosed(name: str, *arguments: Interval) -> Interval:
+    if all(a is b for a, b in arguments):
+        value = OPERATIONS[name].value(*(a for a, _ in arguments))
+        if np.isfinite(value).all():
+            return value, value  # nothing here is uncertain
+    return widened(OPERATIONS[name].enclose(*arguments))
 
 
 def _fits(array: Any, arguments: list[Any]) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uncertain_pm.arrays import Flags, Floats, Integers, Values
+from uncertain_pm.arrays import Flags, Floats, Integers, Values, count_of
 from uncertain_pm.core.pattern import side_of
 from uncertain_pm.formulas.program import Program
 from uncertain_pm.parameters.space import Lines
@@ -114,13 +114,20 @@ class Growth(ABC):
         return np.where(np.isnan(growth_rate), np.nan, side_of(growth_rate, target))
 
     def enclose(self, low: Values, high: Values) -> tuple[Floats, Floats] | None:
-        """Bounds on λ over each box of parameters."""
+        """Bounds on λ over each box of parameters, which hold wherever λ is defined."""
         return None
+
+    def defined(self, low: Values, high: Values) -> Integers:
+        """For each box: +1 if λ is certain to be defined throughout, -1 if nowhere, else 0."""
+        return np.zeros(max(count_of(low), count_of(high)), int)
 
     def enclose_slopes(
         self, low: Values, high: Values, names: Sequence[str]
     ) -> tuple[Floats, Floats] | None:
-        """Bounds (names, boxes) on the derivatives of λ over each box."""
+        """Bounds (names, boxes) on the derivatives of λ over each box.
+
+        Where a formula may be undefined in a box there is no bound, since λ could jump.
+        """
         return None
 
     def crosses_once(self, lines: Lines, start: float, end: float) -> bool:
@@ -175,6 +182,10 @@ class Dynamics(Growth):
 
     def always_positive(self, low: Values, high: Values) -> Flags | None:
         """The entries that are certain to be above 0 throughout all the boxes."""
+        return None
+
+    def programs(self) -> Sequence[Program] | None:
+        """All its formulas, if it has any."""
         return None
 
     def formulas(self) -> tuple[Program, Integers] | None:

@@ -8,10 +8,11 @@ import numpy as np
 from uncertain_pm.arrays import Flags, Floats, Integers, Values, count_of, slices, take
 from uncertain_pm.core.pattern import Pattern, Transfer
 from uncertain_pm.formulas import intervals
+from uncertain_pm.formulas.domains import verdicts
 from uncertain_pm.formulas.program import Program, rate_of
 from uncertain_pm.models import fused
 from uncertain_pm.models.dynamics import Fault, Projection, Split
-from uncertain_pm.models.matrices import Matrices
+from uncertain_pm.models.matrices import ROUNDING, Matrices
 from uncertain_pm.parameters.space import Lines
 
 _LARGEST = 1e100  # bounds on entries beyond this count as no bound
@@ -56,6 +57,9 @@ class ProgramMatrix(Matrices):
             self._pattern.matrices(np.maximum(self._program.evaluate(point, 1), 0))[0]
         )
 
+    def programs(self) -> list[Program]:
+        return [self._program]
+
     def formulas(self) -> tuple[Program, Integers]:
         return self._program, self._pattern.source
 
@@ -95,6 +99,10 @@ class ProgramMatrix(Matrices):
             bounds[:, part] = self._growth_between(*entries)
         return bounds[0], bounds[1]
 
+    def defined(self, low: Values, high: Values) -> Integers:
+        entries = [entry.within(-ROUNDING) for entry in self._program.domains(low, high)]
+        return verdicts(entries, max(count_of(low), count_of(high)))
+
     def _growth_between(self, lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
         least, most = (self._pattern.growth_rate(np.clip(x, 0, _LARGEST)) for x in (lows, highs))
         return least, np.where(highs.max(axis=0, initial=0) > _LARGEST, np.inf, most)
@@ -123,6 +131,8 @@ class ProgramMatrix(Matrices):
                 )
                 bounds[:, k] = np.sum(intervals.multiply(weights, slopes), axis=1)
                 bounds[:, k, ~np.isfinite(slopes[0] + slopes[1]).all(axis=0)] = np.nan  # a pole
+        if not self._program.is_polynomial:
+            bounds[..., verdicts(self._program.domains(low, high), count) < 1] = np.nan
         return intervals.widened((bounds[0], bounds[1]))
 
     def _change(self, moving: tuple[str, ...]) -> _Change:

@@ -163,6 +163,9 @@ class Integral(Dynamics):
                     rates[missing] = variant.growth_rate(take(values, missing))
         return found
 
+    def programs(self) -> list[Program]:
+        return [t.whole.program for t in self.transitions]
+
     def splits(self) -> Iterator[Split]:
         for t in self.transitions:
             if t.forgets and len(t.terms) == 1 and BOTH not in t.terms[0].uses:

@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import elementwise
 
-from uncertain_pm.arrays import Floats, Values, count_of
+from uncertain_pm.arrays import Floats, Integers, Values, count_of
 from uncertain_pm.formulas import intervals
 from uncertain_pm.models.renewal.schedule import Rates, columns
+
+
+def defined(rates: Rates, low: Values, high: Values) -> Integers:
+    return np.zeros(max(count_of(low), count_of(high)), int)
 
 
 def enclose(rates: Rates, low: Values, high: Values) -> tuple[Floats, Floats]:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from uncertain_pm import fields, limits
-from uncertain_pm.arrays import Floats, Values, count_of, slices, take
+from uncertain_pm.arrays import Floats, Integers, Values, count_of, slices, take
 from uncertain_pm.core.spectrum import Spectrum
 from uncertain_pm.errors import ModelError, at, shown
-from uncertain_pm.formulas.program import Builder
+from uncertain_pm.formulas.program import Builder, Program
 from uncertain_pm.models.dynamics import (
     Demography,
     Dynamics,
@@ -22,7 +22,7 @@ from uncertain_pm.models.dynamics import (
 )
 from uncertain_pm.models.grids import read_formula
 from uncertain_pm.models.renewal.course import RenewalTransients
-from uncertain_pm.models.renewal.enclosure import enclose
+from uncertain_pm.models.renewal.enclosure import defined, enclose
 from uncertain_pm.models.renewal.schedule import Rates, intrinsic_rate
 
 _VARIABLES = {"survivorship": "a", "not_yet_breeding": "a", "maternity": "ar"}
@@ -90,6 +90,15 @@ class Renewal(Dynamics):
         for part in slices(out.shape[1], 2**22 // self._rates.cells**2):
             out[:, part] = enclose(self._rates, take(low, part), take(high, part))
         return out[0], out[1]
+
+    def defined(self, low: Values, high: Values) -> Integers:
+        out = np.empty(max(count_of(low), count_of(high)), int)
+        for part in slices(len(out), 2**22 // self._rates.cells**2):
+            out[part] = defined(self._rates, take(low, part), take(high, part))
+        return out
+
+    def programs(self) -> list[Program]:
+        return list(self._rates.programs.values())
 
     def fault(self, point: Values) -> Fault | None:
         rates = self._rates
