@@ -1,13 +1,17 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 
-.PHONY: demo test lint results benchmarks
+.PHONY: demo test soak lint results benchmarks
 
 demo: .venv/installed
 	.venv/bin/uncertain-pm run thistle
 
 test: .venv-dev/installed
 	.venv-dev/bin/python -m pytest -n auto
+
+# For example: make soak SOAK="--models 500 --first 2000 --only decide"
+soak: .venv-dev/installed
+	OMP_NUM_THREADS=1 .venv-dev/bin/python -m tests.oracle.soak --jobs $$(getconf _NPROCESSORS_ONLN) $(SOAK)
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .
