@@ -45,10 +45,10 @@ def test_the_oracles_draws_agree_with_its_closed_forms(turn):
 
 
 def test_the_oracle_solves_a_renewal_model_with_a_known_root():
-    # With death at 1, first breeding at 2 and maternity 6, (1 + r)(3 + r) = 12.
-    table = {"survivorship": "exp(-a)", "not_yet_breeding": "exp(-2 * a)", "maternity": "m"}
-    case = Case(0, {"parameters": {"m": 6}, "renewal": table | {"max_age": 6}}, [])
-    assert case.nominal_growth == pytest.approx(np.exp(np.sqrt(13) - 2), 1e-4)
+    # With rates of death 1, of first breeding 1 and of births 3, (1 + r)(2 + r) = 3.
+    table = {"survivorship": "exp(-a)", "not_yet_breeding": "exp(-a)", "maternity": "m"}
+    case = Case(0, {"parameters": {"m": 3}, "renewal": table | {"max_age": 12}}, [])
+    assert case.nominal_growth == pytest.approx(np.exp((np.sqrt(13) - 3) / 2), 1e-4)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -42,6 +42,8 @@ def summarise(outcomes):
             counts = Counter(outcome.status for outcome in own)
             cells = "".join(f"{counts[status]:>8}" for status in ("passed", "refused", "failed"))
             print(f"{name:<26}{cells}{sum(outcome.seconds for outcome in own) / len(own):>8.2f}")
+    slowest = sorted(outcomes, key=lambda outcome: -outcome.seconds)[:5]
+    print("Slowest:", "; ".join(f"seed {o.seed} {o.check} {o.seconds:.1f} s" for o in slowest))
     faults = sum(outcome.status == "failed" for outcome in outcomes)
     print(f"\nCoverage of 95% intervals, which fails if it is clearly under {COVERAGE:.0%}:")
     for what, (hits, tries) in coverage(outcomes).items():

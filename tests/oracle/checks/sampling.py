@@ -166,7 +166,13 @@ def rare_probability(trial, case):
         )
 
 
-@check(0.3, lambda case: bool(case.parameters.intervals))
+def _searchable(case):
+    """Without enclosures to settle them, dozens of intervals take minutes to search."""
+    quick = case.is_matrix and not case.as_function
+    return 0 < len(case.parameters.intervals) < (100 if quick else 4)
+
+
+@check(0.3, _searchable)
 def probability_bounds(trial, case):
     parameters, count = case.parameters, case.effort // 8
     correlated = {name for each in parameters.correlations for name in each["between"]}
