@@ -83,6 +83,13 @@ def function(d):
     d.options["as_function"] = True
 
 
+def _costly(d, **options):
+    """Every row of joint draws is evaluated, so a costly model gets few."""
+    for column in d.tables.get("draws", {}).values():
+        del column[150:]
+    d.options |= options
+
+
 def _integral(d, plant, shift="", eviction="none", bank=False):
     f, _, s, _ = _rates(d)
 
@@ -103,7 +110,7 @@ def _integral(d, plant, shift="", eviction="none", bank=False):
             else [transition("plant", "plant", "reproduction", f"{seeds} * {seedlings}")]
         ),
     ]
-    d.options["effort"] = 2400
+    _costly(d, effort=2400)
 
 
 @KINDS()
@@ -138,4 +145,4 @@ def renewal(d):
         "maternity": f"{f} * {_recruits(d)} * {d.pick('exp(-0.2 * r)', 'max(1 - r / 4, 0)')}",
     }
     # The manual's step is max_age / 200, with an error that falls with its square.
-    d.options |= {"effort": 1600, "tolerance": 5e-4}
+    _costly(d, effort=1600, tolerance=5e-4)

@@ -1,7 +1,7 @@
 """Renewal models on a fine, fixed grid of ages. Maternity may depend on `r` but not on `a`."""
 
 import numpy as np
-from scipy import signal
+from scipy import integrate, signal
 
 from .formulas import rate
 
@@ -63,3 +63,24 @@ def course(table, point, times):
         born[k] += births[1 : k + 1] @ born[k - 1 :: -1] - births[k] * born[0] / 2
         living[k] += np.trapezoid(alive[: k + 1] * born[k::-1], dx=step)
     return np.interp(times, ages, living)
+
+
+def simulate(table, point, newborns, steps, runs, rng):
+    """The living at each time, (time, run). Each has its own death, first breeding and births."""
+    ages = np.linspace(0, table["max_age"], CELLS + 1)
+    alive = rate(table["survivorship"], point | {"a": ages})
+    waiting = rate(table["not_yet_breeding"], point | {"a": ages})
+    maternity = rate(table["maternity"], point | {"r": ages})
+    expected = integrate.cumulative_trapezoid(maternity, ages, initial=0)
+    run, living = np.arange(runs).repeat(newborns), np.zeros((steps + 1, runs))
+    born = np.zeros(len(run))
+    while len(run):
+        dies = born + np.interp(-rng.random(len(run)), -alive, ages)
+        breeds = born + np.interp(-rng.random(len(run)), -waiting, ages)
+        for time in range(steps + 1):
+            living[time] += np.bincount(run, (born <= time) & (time < dies), runs)
+        mean = np.interp(np.minimum(dies, steps) - breeds, ages, expected)
+        mother = np.arange(len(run)).repeat(rng.poisson(mean))
+        since = np.interp(mean[mother] * rng.random(len(mother)), expected, ages)
+        run, born = run[mother], breeds[mother] + since
+    return living

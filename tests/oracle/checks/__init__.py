@@ -9,8 +9,8 @@ from . import decisions, guarantees, importance, nominal, order, sampling, searc
 from .table import CHECKS
 from .wording import check_wording
 
-#: Integral and renewal models, and those with dozens of parameters, get this part of their share.
-COSTLY = 0.6
+#: Integral and renewal models, and those with dozens of parameters, get this part of a slow check.
+COSTLY = 0.3
 
 
 class Outcome(NamedTuple):
@@ -36,7 +36,8 @@ def in_turn(case):
     return [
         name
         for name in applicable(case)
-        if Trial(case, f"turn of {name}").rng.random() < CHECKS[name].share * part
+        if Trial(case, f"turn of {name}").rng.random()
+        < CHECKS[name].share * part ** CHECKS[name].slow
     ]
 
 

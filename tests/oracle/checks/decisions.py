@@ -38,7 +38,7 @@ def _decide(trial, case, **options):
     return result, SIDES[want], outcome, case.levels(case.lever, 12, low, high)
 
 
-@check(0.4)
+@check(0.3, slow=True)
 def decide(trial, case):
     confidence, count = trial.pick(0.5, 0.8, 0.95, 0.99), case.effort // 16
     options = trial.sampling(512, 1024) if case.is_matrix else trial.sampling(256)
@@ -114,7 +114,7 @@ def _level(trial, case, result, confidence, chance):
         trial.covered.append(("a lever's level", passes(2 * error)[0]))
 
 
-@check(0.25)
+@check(0.2, slow=True)
 def decide_worst_case(trial, case):
     result, side, outcome, levels = _decide(trial, case, confidence=1, **trial.sampling(256))
     if not claims(result):

@@ -16,7 +16,7 @@ def says_if_undefined(trial, result, rates, points):
         )
 
 
-@check(0.6)
+@check(0.4, slow=True)
 def bounds(trial, case):
     result, rates = trial.run("bounds"), case.spread_rates
     low, high, slack = float(result.growth_low), float(result.growth_high), 1e-9 + case.tolerance

@@ -1,5 +1,7 @@
 """Analyses of the nominal model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import matrices, renewal
@@ -111,6 +113,36 @@ def transient(trial, case):
         trial.expect(
             truth.meets(*binomial_range(64, 128)),
             f"the median of N(8) is {median:.6g}, below which the oracle has {truth}",
+        )
+
+
+def _individuals_start_alive(case):
+    return "renewal" in case.tables and case.tables["renewal"]["survivorship"].startswith("1 *")
+
+
+@register(1, _individuals_start_alive)
+def transient_demographic(trial, case):
+    """The chance of extinction, against every individual followed in continuous time."""
+    nominal, newborns = case.parameters.nominal, trial.pick(3, 20)
+    known = case.fixed | {name: float(nominal[name][0]) for name in case.parameters.uncertain}
+    for name in set(case.parameters.shares[:1]) - set(case.fixed) or case.parameters.shares[1:2]:
+        del known[name]  # it is what the others leave
+    result = trial.run(
+        "transient",
+        case=replace(case, fixed=known),
+        initial={"newborns": newborns},
+        steps=8,
+        demographic=True,
+        threshold=0.5,
+        **trial.sampling(512),
+    )
+    living = renewal.simulate(case.tables["renewal"], nominal, newborns, 8, 4000, trial.rng)
+    for time in (3, 8):
+        extinct, at = living[time] == 0, result.isel(time=time)
+        p = float(at.p_threshold)
+        trial.expect(
+            counted(extinct, extinct).meets(*binomial_range(512 * p, 512)),
+            f"extinction by {time} has the chance {p:.4g}; the oracle has {extinct.mean():.4g}",
         )
 
 

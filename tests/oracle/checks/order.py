@@ -29,12 +29,12 @@ def order_of_nominal(trial, case):
     _same(trial, *_twice(trial, case, "tipping", over=movable(case)[-3:]), "tipping_value", 1e-6)
 
 
-@check(0.08, uncertain)
+@check(0.06, uncertain, slow=True)
 def order_of_distance(trial, case):
     _same(trial, *_twice(trial, case, "distance", weights=trial.pick(None, "sd")), "distance", 2e-3)
 
 
-@check(0.1, uncertain)
+@check(0.06, uncertain, slow=True)
 def order_of_bounds(trial, case):
     one, other = _twice(trial, case, "bounds")
     for key in ("low", "high") if claims(one) and claims(other) else ():

@@ -144,7 +144,7 @@ def scenarios(trial, case):
         trial.fraction("p_greater", found.p_greater, found.p_greater_error, n, truth)
 
 
-@check(0.3, uncertain)
+@check(0.3, uncertain, slow=True)
 def rare_probability(trial, case):
     causes = {"joint draws|rows": bool(case.parameters.rows)}
     result = trial.run(
@@ -172,7 +172,7 @@ def _searchable(case):
     return 0 < len(case.parameters.intervals) < (100 if quick else 4)
 
 
-@check(0.3, _searchable)
+@check(0.3, _searchable, slow=True)
 def probability_bounds(trial, case):
     parameters, count = case.parameters, case.effort // 8
     correlated = {name for each in parameters.correlations for name in each["between"]}

@@ -134,7 +134,7 @@ def _length(trial, case, result, names, norm, weights):
     return lambda changes: np.sqrt((changes * np.linalg.solve(covariance, changes)).sum(axis=0))
 
 
-@check(0.25, uncertain)
+@check(0.2, uncertain, slow=True)
 def distance(trial, case):
     parameters = case.parameters
     norm, weights = trial.pick(

@@ -8,14 +8,15 @@ class Check(NamedTuple):
     function: Callable  #: takes a trial and its case, and raises `Wrong`
     share: float  #: of the seeds that get it
     applies: Callable
+    slow: bool  #: whether it takes seconds on a costly model
 
 
 CHECKS = {}
 
 
-def check(share, applies=lambda case: True):
+def check(share, applies=lambda case: True, slow=False):
     def register(function):
-        CHECKS[function.__name__] = Check(function, share, applies)
+        CHECKS[function.__name__] = Check(function, share, applies, slow)
         return function
 
     return register
