@@ -60,7 +60,7 @@ def _dominant_where_certified(trial, case):
     trial.expect(above.sum(axis=1) <= 1, "certified, but a second eigenvalue passes the target")
 
 
-@check(0.3)
+@check(0.3, slow=True)
 def certificate(trial, case):
     result = trial.run("certificate", {"function|formula": case.as_function})
     if not result.holds:

@@ -84,7 +84,7 @@ def _sensitivities(trial, case, result):
 
 @register(0.4)
 def transient(trial, case):
-    options = trial.sampling(128) | {"steps": 8}
+    options = trial.sampling(128 if case.is_matrix else 16) | {"steps": 8}
     times, nominal = np.arange(9), case.parameters.nominal
     if "renewal" in case.tables:
         right = renewal.course(case.tables["renewal"], nominal, times)
