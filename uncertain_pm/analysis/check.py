@@ -27,7 +27,9 @@ def check(model: Model) -> xr.Dataset:
     require_model(model)
     quantiles = np.array(
         [
-            p.distribution.quantile([0.025, 0.5, 0.975]) if p.distribution else [p.nominal] * 3
+            model._space.marginal(p.name).quantile([0.025, 0.5, 0.975])
+            if p.distribution
+            else [p.nominal] * 3
             for p in model._space.parameters.values()
         ]
     ).reshape(-1, 3)

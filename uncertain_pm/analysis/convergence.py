@@ -35,7 +35,9 @@ def convergence(
     """Root mean square errors over repeated runs, against a much longer run on the boundary."""
 
     def estimate(design: Design, threads: int | None) -> list[tuple[float, float]]:
-        repeat = Run(run.model, design, run.target, keep_draws=False, side_only=True)
+        repeat = Run(
+            run.model, design, run.target, keep_draws=False, side_only=True, resamples=True
+        )
         tally = repeat.sample(threads, integrator, title="")
         return [estimates.mean(tally.replicates(key)) for key in _ESTIMATORS.values()]
 

@@ -1,7 +1,6 @@
 """How far may, or must, a lever move?"""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -150,7 +149,7 @@ class _Lever:
         self.worst_case = confidence == 1 or not self.rest.uncertain
         cheap = run.model._dynamics.cost(self.rest.uncertain) < _COSTLY
         few = min(run.design.n, _CURVE_DRAWS if cheap else _CURVE_DRAWS // 8)
-        self.short = replace(run, design=replace(run.design, n=few))
+        self.short = run.shortened(few)
         self.solve_for = choose_integrator(self.rest, None, run.target).name
         self.chance, self.worst = cache(self._chance), cache(self._worst)
 

@@ -65,7 +65,7 @@ def _fractions(run: Run, grid: Mapping[str, Floats], workers: int | None) -> Flo
     """At each point, the same draws of the other parameters, conditional on the two."""
     model, space = run.model, run.model._space
     draws = DRAWS if space.uncertain.keys() - grid.keys() else 1
-    design = Design(run.design.sampler, draws, run.design.axes, run.design.seed, stream=(2,))
+    design = Design(run.asked.sampler, draws, run.design.axes, run.design.seed, stream=(2,))
     others = space.draw(design.points(0))
     mesh = np.meshgrid(*grid.values(), indexing="ij")
     points = {name: values.ravel() for name, values in zip(grid, mesh, strict=True)}

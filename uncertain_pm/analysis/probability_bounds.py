@@ -96,7 +96,7 @@ def _extreme_point(run: Run, sign: int) -> tuple[Floats, list[str]]:
         return np.clip(point, low, high)
 
     # The search has draws of its own, so that it cannot bias the final estimate.
-    pilot = replace(run, design=Design("sobol", 256, 0, run.design.seed, (5,))).on(
+    pilot = replace(run, asked=Design("sobol", 256, 0, run.design.seed, (5,))).on(
         _pinned(model, low)
     )
     draws = pilot.model._space.draw(pilot.design.points(0))

@@ -78,6 +78,12 @@ def assumptions(model: Model) -> list[str]:
             f"probability to a standard error of up to {0.5 / rows**0.5:.2g}, which is not "
             "included."
         )
+    notes += [
+        f"The limits of {listed(cut.ends)} truncate a regression's joint normal distribution, "
+        f"which also shifts {listed(others)}."
+        for cut in model._space.cuts
+        if (others := [name for name in cut.visible if [name] != list(cut.ends)])
+    ]
     if cuts := [f"{100 * p.mass_cut:.3g}% of {p.name}" for p in parameters if p.mass_cut > 1e-9]:
         notes.append(f"The limits truncate distributions: they cut off {listed(cuts)}.")
     return notes
@@ -134,11 +140,10 @@ def result(
         varied = {name for p in moved for name in p if p[name] != model._space.nominal[name]}
         values = model.nominal | {name: np.array([p[name] for p in moved]) for name in varied}
         doubts += model._choices.doubts_at(values, "Where this answer lies") if varied else []
-    fixed = {name: value for step in model._fixes for name, value in step.items()}
     words = {
         "model_source": model.source,
         "time_step": model.time_step,
-        "fixed": ", ".join(f"{name} = {value:.10g}" for name, value in fixed.items()),
+        "fixed": ", ".join(f"{name} = {value:.10g}" for name, value in model._fixed.items()),
     }
     return assemble(
         analysis,

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -37,12 +37,13 @@ def most_kept(model: Model) -> int:
 @dataclass(frozen=True)
 class Run:
     model: Model
-    design: Design
+    asked: Design
     target: float
     keep_draws: bool
     side_only: bool = False
     precision: float | None = None
     checkpoint: Path | None = None
+    resamples: bool = False  # whether to draw at random even from joint draws alone
 
     @classmethod
     def checked(
@@ -65,7 +66,7 @@ class Run:
         if path and seed is None and path.exists():
             seed = read_checkpoint(path)[0]["identity"]["seed"]
         design = read_design(sampler, n, len(model.uncertain), seed)
-        if keep_draws and design.n > most_kept(model):
+        if keep_draws and not model._space.rows_alone and design.n > most_kept(model):
             raise ModelError(
                 f"n is {design.n:,}, but at most {most_kept(model):,} draws of this model can be "
                 "kept. Lower n, or keep only the summaries with keep_draws=False."
@@ -78,13 +79,32 @@ class Run:
         model._sampling_doubts  # noqa: B018 (refuses a bad distribution before the work starts)
         return cls(model, design, target, bool(keep_draws), bool(side_only), precision, path)
 
+    @cached_property
+    def rows(self) -> int:
+        """The number of joint draws, if the run takes each of them once instead of sampling."""
+        return 0 if self.resamples else self.model._space.rows_alone
+
+    @cached_property
+    def design(self) -> Design:
+        axes = len(self.model.uncertain)
+        if self.rows:
+            return replace(Design.of_rows(self.rows, axes, self.asked.seed), cost=self.asked.cost)
+        return replace(self.asked, axes=axes)
+
     def on(self, model: Model) -> "Run":
         """The same run of another model."""
-        return replace(self, model=model, design=replace(self.design, axes=len(model.uncertain)))
+        return replace(self, model=model)
+
+    def shortened(self, most: int) -> "Run":
+        return replace(self, asked=replace(self.asked, n=min(self.asked.n, most)))
+
+    def draws(self) -> dict[str, Any]:
+        """All its draws at once."""
+        return self.model._space.draw(self.design.all_points())
 
     @property
     def options(self) -> dict[str, Any]:
-        drawn = {"n": self.design.n, "sampler": self.design.sampler, "seed": self.design.seed}
+        drawn = {"n": self.asked.n, "sampler": self.asked.sampler, "seed": self.asked.seed}
         return drawn | {"target": self.target}
 
     def fraction(self, totals: Floats) -> estimates.Fraction:
@@ -92,6 +112,8 @@ class Run:
         return p if self.model.uncertain else estimates.Fraction(p.value, 0.0, p.value, p.value)
 
     def is_precise(self, tally: Tally) -> bool:
+        if self.rows and tally.size < self.rows:
+            return False
         if self.precision is None or len(totals := tally.replicates("grows")) < REPLICATES:
             return False
         p = self.fraction(totals)
@@ -106,10 +128,10 @@ class Run:
     ) -> Tally:
         """Nothing here depends on who does the work, or on where an earlier run broke off."""
         cost = self.model._dynamics.cost(self.model.uncertain) * (12 if measure else 1)
-        design = replace(
-            self.design,
-            cost=cost if self.precision is None else max(cost, 1e8 / 4 / self.design.largest),
-        )
+        if self.precision is not None:
+            cost = max(cost, 1e8 / 4 / self.design.largest)
+        priced = replace(self, asked=replace(self.asked, cost=cost))
+        design = priced.design
         together = (
             1 if self.keep_draws or self.precision else min(len(design.chunks) // 256 + 1, 16)
         )
@@ -117,7 +139,7 @@ class Run:
         tally, saved = store.resume() if store else Tally(), time.monotonic()
         if tally.tasks and self.is_precise(tally):
             return tally
-        job = partial(replace(self, design=design)._task, together, measure)
+        job = partial(priced._task, together, measure)
         firsts, whole = design.chunks[together * tally.tasks :: together], True
         try:
             with closing(tasks.run(job, firsts, workers, title, client)) as outcomes:
@@ -157,6 +179,7 @@ class Run:
             **self.options,
             "analysis": [self.side_only, getattr(measure, "name", measure is None)],
             "precision": self.precision,
+            "way of taking joint draws": self.rows or None,
             "version of uncertain-pm": __version__,
         }
 
@@ -183,6 +206,8 @@ class Run:
         found |= measure(values, found["side"]) if measure else {}
         summed = found | {"grows": found["side"] > 0}
         part = Tally({key: [self.design.totals(chunk, array)] for key, array in summed.items()})
+        if "probability" in found:
+            part.reach = float(found["probability"].min()), float(found["probability"].max())
         if self.keep_draws:
             for axis, name in enumerate(model.uncertain):
                 unit[axis] = values[name]

@@ -22,12 +22,15 @@ class Tally:
     histogram: Histogram = field(default_factory=Histogram)
     draws: dict[str, Any] = field(default_factory=dict)
     tasks: int = 0
+    #: The least and the greatest probability that the boundary gave for a draw.
+    reach: tuple[float, float] = (1.0, 0.0)
 
     def add(self, other: "Tally") -> None:
         """Take in the next part's summaries."""
         for key, totals in other.totals.items():
             self.totals.setdefault(key, []).extend(totals)
         self.histogram.add(other.histogram)
+        self.reach = min(self.reach[0], other.reach[0]), max(self.reach[1], other.reach[1])
 
     def replicates(self, key: str) -> Floats:
         """Each replicate's size and its sum of one measure."""
@@ -51,7 +54,12 @@ class Checkpoint:
 
     def save(self, tally: Tally) -> None:
         header = json.dumps(
-            {"identity": self.identity, "tasks": tally.tasks, "bins": astuple(tally.histogram)[:3]}
+            {
+                "identity": self.identity,
+                "tasks": tally.tasks,
+                "bins": astuple(tally.histogram)[:3],
+                "reach": tally.reach,
+            }
         )
         arrays: dict[str, Any] = {f"total {key}": tally.replicates(key) for key in tally.totals}
         buffer = io.BytesIO()
@@ -76,9 +84,8 @@ class Checkpoint:
                 )
         zeros, dropped, first = header["bins"]
         totals = {key[6:]: [array] for key, array in arrays.items() if key.startswith("total ")}
-        return Tally(
-            totals, Histogram(zeros, dropped, first, arrays["counts"]), tasks=header["tasks"]
-        )
+        histogram, reach = Histogram(zeros, dropped, first, arrays["counts"]), header.get("reach")
+        return Tally(totals, histogram, tasks=header["tasks"], reach=tuple(reach or Tally.reach))
 
 
 def read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:

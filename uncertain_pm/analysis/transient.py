@@ -1,5 +1,6 @@
 """What happens first, before the population settles to λ?"""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ def transient(
     1.3753
     """
     run = Run.checked(model, n, sampler, seed, 1.0, keep_draws=False)
+    run = replace(run, resamples=bool(demographic))  # chance fates need many runs of each row
     steps = fields.whole(steps, "steps", 1, limits.TIME_STEPS)
     draws = run.design.n if model.uncertain or demographic else 1
     if draws * steps > limits.NUMBERS_KEPT // 8:
@@ -167,7 +169,7 @@ def _sampled(
     run: Run, start: Any, steps: int, demographic: bool, workers: int | None
 ) -> tuple[Floats, Floats]:
     model, design = run.model, run.design
-    values = model._space.draw(np.hstack([design.points(chunk) for chunk in design.chunks]))
+    values = run.draws()
     rates = np.broadcast_to(
         model._defined(values, model._dynamics.growth_rate(values), drawn=True), design.n
     )

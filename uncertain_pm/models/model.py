@@ -12,6 +12,7 @@ from uncertain_pm.arrays import Floats, Values, take
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.models.choices import Choices
 from uncertain_pm.models.dynamics import Dynamics
+from uncertain_pm.models.pinning import widening
 from uncertain_pm.parameters.space import Space
 from uncertain_pm.sampling.design import Design
 
@@ -100,8 +101,9 @@ class Model:
     def fix(self, /, **values: float) -> "Model":
         """A copy with some parameters pinned, as in `model.fix(x=0.8)`.
 
-        A pinned parameter keeps its limits and loses its uncertainty and its correlations. The
-        other shares of a Dirichlet divide what is left.
+        A pinned parameter keeps its limits and loses its uncertainty and its correlations: the
+        others keep their distributions, which can widen that of λ. The other shares of a Dirichlet
+        divide what is left.
         """
         space = self._space.pinned(values)
         pinned = {name: space.nominal[name] for name in values}
@@ -193,4 +195,17 @@ class Model:
             draws = self._space.draw(unit)
             self._defined(draws, self._dynamics.side(draws, 1.0), drawn=True)
         numerical = self._choices.doubts_in_draws(draws)
-        return (*self._doubts, *self._dynamics.doubts_about(draws, self._space.nominal), *numerical)
+        return (
+            *self._doubts,
+            *self._dynamics.doubts_about(draws, self._space.nominal),
+            *numerical,
+            *self._pinning_doubts,
+        )
+
+    @cached_property
+    def _pinning_doubts(self) -> list[str]:
+        return widening(self._space, self._dynamics, self._fixed)
+
+    @property
+    def _fixed(self) -> dict[str, float]:
+        return {name: value for step in self._fixes for name, value in step.items()}

@@ -157,6 +157,22 @@ class Shares:
             left = left - values[name]
         return values | {names[-1]: left}
 
+    def draw_symmetric(self, unit: Mapping[str, Floats]) -> dict[str, Floats]:
+        """The same distribution from a gamma for each share, so that none of them comes first."""
+        parts = {
+            name: Distribution(stats.gamma, {"a": weight}).quantile(unit[name]) + 1e-300
+            for name, weight in self.weights.items()
+        }
+        whole = sum(parts.values())
+        return {name: self.total * (part / whole) for name, part in parts.items()}
+
+    @property
+    def correlation(self) -> Floats:
+        mean = np.array(list(self.weights.values())) / sum(self.weights.values())
+        return (np.diag(mean) - np.outer(mean, mean)) / np.sqrt(
+            np.outer(mean - mean**2, mean - mean**2)
+        )
+
     def left_by(self, moved: Values) -> Any:
         """What remains for the other shares once those in `moved` are set."""
         names = [name for name in self.weights if name in moved]

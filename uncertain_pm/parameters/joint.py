@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,27 +43,28 @@ class Joint:
         rows = (levels[next(iter(self.columns))] * self.rows).astype(int)
         return {name: column.take(rows, mode="clip") for name, column in self.columns.items()}
 
-    def near(self, draws: Values, given: Values) -> dict[str, Floats]:
-        """For each draw, one of the rows whose values are nearest to those `given`."""
+    def near(self, given: Values) -> dict[str, Floats]:
+        """For each draw, one of the rows whose values are nearest to those `given`.
+
+        The draws that are given the same values spread evenly over those rows, ties included.
+        """
         from scipy.spatial import KDTree
 
         names = [name for name in self.columns if name in given]
         scales = np.array([self.columns[name].std() for name in names])
-        wanted, back = np.unique(
-            np.column_stack([given[n] for n in names]), axis=0, return_inverse=True
-        )
-        count = min(max(int(self.rows**0.5), 2), self.rows)
+        points = np.column_stack([given[name] for name in names]) / scales
+        wanted, back, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
         tree = KDTree(np.column_stack([self.columns[name] for name in names]) / scales)
-        nearest = tree.query(wanted / scales, count)[1]
-        # The draw's own rank is uniform, and serves as the random choice among them.
-        choice = np.searchsorted(self._ordered, draws[next(iter(self.columns))]) % count
-        return {
-            name: x[nearest[back, choice]] for name, x in self.columns.items() if name not in given
-        }
-
-    @cached_property
-    def _ordered(self) -> Floats:
-        return np.sort(next(iter(self.columns.values())))
+        reach = tree.query(wanted, [max(int(self.rows**0.5), 1)])[0][:, 0]
+        chosen = [
+            np.take(near, ((np.arange(count) + 0.5) * len(near) / count).astype(int))
+            for near, count in zip(
+                tree.query_ball_point(wanted, reach + 1e-9, return_sorted=True), counts, strict=True
+            )
+        ]
+        rows = np.empty(len(points), int)
+        rows[np.argsort(back.ravel(), kind="stable")] = np.concatenate(chosen)
+        return {name: x[rows] for name, x in self.columns.items() if name not in given}
 
     def without(self, names: Collection[str]) -> "Joint":
         return Joint({name: column for name, column in self.columns.items() if name not in names})

@@ -42,9 +42,10 @@ class Parameter:
     @property
     def search_range(self) -> tuple[float, float]:
         """Where a search may move it: its limits, else its interval or support."""
-        return self.limits or (
-            self.distribution.support if self.distribution else (-np.inf, np.inf)
-        )
+        if self.limits or not self.distribution:
+            return self.limits or (-np.inf, np.inf)
+        low, high = self.distribution.support  # that of joint draws need not hold the value given
+        return min(low, self.nominal), max(high, self.nominal)
 
     @cached_property
     def scale(self) -> float:

@@ -1,6 +1,7 @@
 """A regression's estimates and covariance matrix, as normal parameters with correlations."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -8,6 +9,10 @@ import numpy as np
 
 from uncertain_pm import fields, limits
 from uncertain_pm.errors import ModelError, at, listed
+from uncertain_pm.parameters.dependence import Copula
+from uncertain_pm.parameters.distribution import Distribution
+from uncertain_pm.parameters.parameter import Parameter
+from uncertain_pm.parameters.truncation import CutNormal
 
 
 def read_regressions(given: Any, tables: Mapping[str, Any]) -> tuple[dict[str, Any], list[Any]]:
@@ -49,6 +54,37 @@ def read_regressions(given: Any, tables: Mapping[str, Any]) -> tuple[dict[str, A
                 for i, j in pairs
             ]
     return parameters, correlations
+
+
+def uncut(coefficient: Parameter) -> Distribution:
+    assert coefficient.distribution
+    return coefficient.distribution.truncated((-np.inf, np.inf))
+
+
+def as_coefficient(parameter: Parameter) -> Parameter:
+    """With a warning about its limits that suits a coefficient, which must stay normal."""
+    doubt = (
+        f"The limits of {parameter.name} cut off {parameter.mass_cut:.1%} of its distribution, so "
+        "the draws of its regression do not have the estimates and covariance that were given."
+    )
+    return replace(parameter, doubts=(doubt,) if parameter.mass_cut > 0.05 else ())
+
+
+def truncations(
+    copula: Copula, parameters: Mapping[str, Parameter], normals: Mapping[str, Distribution]
+) -> tuple[CutNormal, ...]:
+    """Each correlated group in which limits cut a coefficient, and so shift the others."""
+    cuts = []
+    for group in copula.groups():
+        ends = {}
+        for name in (n for n in group if n in normals and parameters[n].mass_cut > 0):
+            mean, sd = normals[name].centre, normals[name].sd
+            low, high = parameters[name].search_range
+            ends[name] = (low - mean) / sd, (high - mean) / sd
+        if ends and len(group) > 1:
+            own = copula.without(set(copula.names) - set(group))
+            cuts.append(CutNormal(own.names, own.matrix, ends))
+    return tuple(cuts)
 
 
 def _covariance(given: Any, size: int) -> Any:

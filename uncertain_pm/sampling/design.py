@@ -22,6 +22,7 @@ from uncertain_pm.sampling import sobol
 
 REPLICATES = 16
 _EDGE = 2.0**-53
+_ROWS = "rows"
 
 
 def _monte_carlo(points: Floats, start: int, stop: int, rng: np.random.Generator) -> None:
@@ -64,6 +65,11 @@ class Design:
     largest: int = 2**16  # the most points in a replicate
     cost: float = 1  # nanoseconds for each point. It sets the size of chunks, and changes no draw
 
+    @classmethod
+    def of_rows(cls, rows: int, axes: int, seed: int) -> "Design":
+        """Each of some joint draws once, in order. They are independent, so each is a replicate."""
+        return cls(_ROWS, rows, axes, seed, least_replicates=rows)
+
     @cached_property
     def _room(self) -> int:
         """The points in a chunk: a power of two, at most 65,536 and about 32 MB."""
@@ -97,6 +103,8 @@ class Design:
     def points(self, chunk: int) -> Floats:
         """The chunk's points, (axes, draws), strictly inside the unit cube."""
         edges = self.edges(chunk)
+        if self.sampler == _ROWS:
+            return np.tile((np.arange(edges[0], edges[-1]) + 0.5) / self.n, (self.axes, 1))
         edges -= edges[0]
         points = np.empty((self.axes, edges[-1]))
         for k in range(len(edges) - 1 if self.axes else 0):
@@ -105,9 +113,14 @@ class Design:
             SAMPLERS[self.sampler](points, int(edges[k]), int(edges[k + 1]), rng)
         return points
 
+    def all_points(self) -> Floats:
+        return np.hstack([self.points(chunk) for chunk in self.chunks])
+
     def totals(self, chunk: int, values: Any) -> Floats:
         """For each replicate of a chunk, its size and the sum of `values`: (replicates, 2)."""
         edges = self.edges(chunk)
+        if self.replicates == self.n:
+            return np.column_stack([np.ones(len(values)), values]).astype(float)
         kind = np.float64 if values.dtype.kind == "f" else np.int32  # small integers add faster so
         sums = [values[a:b].sum(dtype=kind) for a, b in pairwise(edges - edges[0])]
         return np.array([np.diff(edges), sums], float).T
