@@ -41,4 +41,6 @@ def check(model: Model) -> xr.Dataset:
     }
     coordinates = parameter_coordinates(model, model.parameters)
     doubts, notes = model._sampling_doubts, assumptions(model)
-    return result("check", model, {}, variables, coordinates, doubts=doubts, notes=notes)
+    return result(
+        "check", model, {}, variables, coordinates, basis="exact", doubts=doubts, notes=notes
+    )

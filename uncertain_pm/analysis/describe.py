@@ -22,7 +22,8 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
 
     `stable_structure` w sums to 1 and `reproductive_value` v has v·w = 1. `entry_sensitivity` is
     v_i w_j, and `sensitivity` is dλ/dp for each parameter p; an elasticity is the same for
-    proportional changes. `damping_ratio` is λ over the next largest modulus.
+    proportional changes, and means little where the coordinate `scale` is "link".
+    `damping_ratio` is λ over the next largest modulus.
     `net_reproductive_rate` R0 is the spectral radius of F (I - U)⁻¹, and `generation_time` is
     log R0 / log λ. Whatever is undefined is NaN, with the reason in `attrs["notes"]`.
 
@@ -59,6 +60,13 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
         notes.append("The damping ratio is not finite: there is no other non-zero eigenvalue.")
     if model._space.shares:
         notes.append("The sensitivity to a Dirichlet share holds the other shares constant.")
+    scales = _scales(model)
+    if linked := [name for name, scale in zip(names, scales, strict=True) if scale == "link"]:
+        notes.append(
+            f"{listed(linked)}: a coefficient, or a parameter inside exp, invlogit or a density, "
+            "has an elasticity that depends on where its scale has its zero. Do not compare it "
+            "with that of a rate."
+        )
     entry = ("to_stage", "from_stage")
     variables = {
         "growth_rate": scalar(growth_rate, "Growth rate λ at the nominal values"),
@@ -77,6 +85,7 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
     variables |= {key: variable(*extra) for key, extra in found.extras.items()}
     entries = texts(model.stages[: len(matrix)])
     coordinates = parameter_coordinates(model, names) | {
+        "scale": variable("parameter", texts(scales), "Scale"),
         "stage": variable("stage", texts(model.stages), "Stage"),
         "to_stage": variable("to_stage", entries, "To stage"),
         "from_stage": variable("from_stage", entries, "From stage"),
@@ -84,8 +93,24 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
     }
     doubts, notes = [*model._doubts, *found.doubts], [*notes, *found.notes]
     return result(
-        "describe", model, {"target": target}, variables, coordinates, doubts=doubts, notes=notes
+        "describe",
+        model,
+        {"target": target},
+        variables,
+        coordinates,
+        basis="exact",
+        doubts=doubts,
+        notes=notes,
     )
+
+
+def _scales(model: Model) -> list[str]:
+    """For each parameter: "natural", "link", or "unknown" inside a Python function."""
+    programs, space = model._dynamics.programs(), model._space
+    linked = {*space.coefficients, *(name for name, x in space.nominal.items() if x < 0)}
+    linked.update(*(program.linked_names for program in programs or ()))
+    other = "unknown" if programs is None else "natural"
+    return ["link" if name in linked else other for name in model.parameters]
 
 
 def life_history(lifetime: float | None, growth_rate: float) -> tuple[float, float, list[str]]:

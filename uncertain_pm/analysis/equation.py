@@ -64,6 +64,7 @@ def equation(
         model, over=None if set(names) == set(model.uncertain) else names, target=target
     )
     (notes if proof["holds"] else doubts).append(proof.attrs["reason"])
+    notes += proof.attrs["notes"].splitlines()
     terms: list[Any] = symbolic.terms(left)
     variables = {
         "coefficient": variable("term", np.array([c for _, c in terms]), "Coefficient"),
@@ -74,5 +75,13 @@ def equation(
     coordinates = {"term": variable("term", texts(term for term, _ in terms), "Term")}
     options = {"solve_for": solve_for, "over": names, "target": target}
     return result(
-        "equation", model, options, variables, coordinates, doubts=doubts, notes=notes, **said
+        "equation",
+        model,
+        options,
+        variables,
+        coordinates,
+        basis="exact",
+        doubts=doubts,
+        notes=notes,
+        **said,
     )

@@ -10,6 +10,7 @@ from uncertain_pm.analysis.result import (
     assumptions,
     parameter_coordinates,
     result,
+    sampled_basis,
     scalar,
     variable,
 )
@@ -41,7 +42,8 @@ def propagate(
     `p_growth` is the fraction of draws with λ above `target`. `p_growth_low` and `p_growth_high`
     are its 95% interval, and each variable ending in `_error` is a standard error. They measure
     the sampling alone, and shrink as `n` grows. `sampler` is "sobol", "lhs" or "mc". Without a
-    `seed`, one is chosen and recorded.
+    `seed`, one is chosen and recorded. If only joint draws are uncertain, each row is taken once,
+    whatever `n` is, and their number sets the errors. `p_at_target` is the share on neither side.
 
     For long runs: `keep_draws=False` leaves the dimension `draw` empty and the memory flat.
     `side_only=True` is faster, and leaves λ itself NaN. `precision` stops before `n` once the
@@ -60,9 +62,10 @@ def propagate(
         sampled.options | {"side_only": run.side_only},
         sampled.variables(),
         sampled.coordinates(),
+        basis=sampled_basis(model),
         doubts=sampled.doubts(),
         notes=sampled.notes(),
-        n=sampled.n,
+        **sampled.attrs,
     )
 
 
@@ -72,6 +75,9 @@ class Sampled:
     def __init__(self, run: Run, tally: Tally) -> None:
         self.run, self.tally, self.model, self.n = run, tally, run.model, tally.size
         self.options = run.options | {"keep_draws": run.keep_draws, "precision": run.precision}
+        self.attrs: dict[str, Any] = {"n": self.n, "rows": run.model._space.joint.rows}
+        # The sides sum to the growing draws less the declining ones.
+        self.at_target = self.n - 2 * tally.count("grows") + tally.count("side")
 
     def draws(self, key: str, dtype: type = np.int8) -> Any:
         if key in self.tally.draws:
@@ -90,6 +96,11 @@ class Sampled:
             "p_growth_error": scalar(p.error, "Standard error of the fraction"),
             "p_growth_low": scalar(p.low, "Lower end of the fraction's 95% interval"),
             "p_growth_high": scalar(p.high, "Upper end of the fraction's 95% interval"),
+            "p_at_target": scalar(
+                self.at_target / self.n,
+                "Fraction of the draws at the target",
+                tabled=int(self.at_target > 0),
+            ),
             "growth_nominal": scalar(self.model.growth_rate(), "λ at the nominal values"),
             "growth_mean": scalar(mean, "Mean of λ"),
             "growth_mean_error": scalar(mean_error, "Standard error of the mean"),
@@ -118,7 +129,8 @@ class Sampled:
         doubts = list(self.model._sampling_doubts)
         if self.run.precision and not self.run.is_precise(self.tally):
             doubts.append(
-                f"All {self.n:,} draws did not reach the precision {self.run.precision:g}. Raise n."
+                f"All {self.n:,} draws did not reach the precision {self.run.precision:g}. "
+                + ("That takes more joint draws." if self.run.rows else "Raise n.")
             )
         return doubts
 
@@ -131,8 +143,7 @@ class Sampled:
                 f"Exactly {n:,} Sobol points were drawn. A power of two, such as "
                 f"{1 << n.bit_length():,}, spreads them more evenly."
             )
-        # The sides sum to the growing draws less the declining ones.
-        if level := n - 2 * self.tally.count("grows") + self.tally.count("side"):
+        if level := self.at_target:
             notes.append(
                 f"{level:,} of the draws have λ at the target, and do not count as growth."
             )

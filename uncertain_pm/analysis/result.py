@@ -5,7 +5,7 @@ import platform
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib import metadata
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -15,6 +15,9 @@ from uncertain_pm.errors import ModelError, at, listed, shown, warn
 from uncertain_pm.models.model import Model
 from uncertain_pm.parameters.parameter import Parameter
 from uncertain_pm.version import RESULT_FORMAT, __version__
+
+#: The weakest evidence under a result's chief answer, which decides what its sentences may say.
+Basis: TypeAlias = Literal["exact", "proved", "sampled", "searched"]
 
 
 def variable(dims: str | tuple[str, ...], data: Any, label: str, /, **attrs: Any) -> xr.Variable:
@@ -72,11 +75,17 @@ def assumptions(model: Model) -> list[str]:
             f"Only intervals are known for {listed(intervals)}. The probabilities assume that "
             "all values in an interval are equally likely (uniform)."
         )
-    if rows := model._space.joint.rows:
+    if rows := model._space.rows_alone:
+        notes.append(
+            f"All the uncertainty is in {rows:,} joint draws, so they set the errors, whatever n "
+            "and the seed are. That takes them as independent: for MCMC draws, thin them to their "
+            "effective number."
+        )
+    elif rows := model._space.joint.rows:
         notes.append(
             f"Whole rows are taken from {rows:,} joint draws. However large n is, those limit a "
-            f"probability to a standard error of up to {0.5 / rows**0.5:.2g}, which is not "
-            "included."
+            f"probability to a standard error of up to {0.5 / rows**0.5:.2g}, which the simulation "
+            "errors do not include."
         )
     notes += [
         f"The limits of {listed(cut.ends)} truncate a regression's joint normal distribution, "
@@ -87,6 +96,10 @@ def assumptions(model: Model) -> list[str]:
     if cuts := [f"{100 * p.mass_cut:.3g}% of {p.name}" for p in parameters if p.mass_cut > 1e-9]:
         notes.append(f"The limits truncate distributions: they cut off {listed(cuts)}.")
     return notes
+
+
+def sampled_basis(model: Model) -> Basis:
+    return "sampled" if model.uncertain else "exact"
 
 
 def read_names(model: Model, given: Any, default: Sequence[str]) -> list[str]:
@@ -124,6 +137,7 @@ def result(
     variables: Mapping[str, xr.Variable],
     coordinates: Mapping[str, xr.Variable],
     *,
+    basis: Basis,
     doubts: Iterable[str],
     notes: Iterable[str] = (),
     points: Any = (),
@@ -151,10 +165,11 @@ def result(
         options,
         variables,
         coordinates,
+        basis=basis,
         doubts=doubts,
         notes=[*notes, *model._dynamics.notes],
         attrs=words | attrs,
-        origin={"model": model.text, "fixed": model._fixes},
+        origin={"model": model.text, "fixed": model._fixes, "remarks": model._remarks},
     )
 
 
@@ -165,6 +180,7 @@ def assemble(
     variables: Mapping[str, xr.Variable],
     coordinates: Mapping[str, xr.Variable],
     *,
+    basis: Basis,
     doubts: Iterable[str] = (),
     notes: Iterable[str] = (),
     attrs: Mapping[str, Any] | None = None,
@@ -181,6 +197,7 @@ def assemble(
     }
     attrs = {
         "analysis": analysis,
+        "basis": basis,
         "model_name": name,
         **dict.fromkeys(("model_source", "time_step", "fixed"), ""),
         **{key: options[key] for key in ("target", "n", "sampler", "seed") if key in options},

@@ -92,6 +92,7 @@ def transfer_function(
         options,
         variables,
         coordinates,
+        basis="exact",
         doubts=model._doubts,
         notes=notes,
     )

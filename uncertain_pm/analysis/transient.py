@@ -140,6 +140,7 @@ def transient(
         options,
         variables,
         coordinates,
+        basis="sampled" if model.uncertain or demographic else "exact",
         doubts=model._sampling_doubts,
         notes=notes,
         **said,

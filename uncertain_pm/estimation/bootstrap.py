@@ -120,6 +120,7 @@ def bootstrap(
         options,
         variables,
         coordinates,
+        basis="sampled",
         doubts=doubts,
     )
 

@@ -170,5 +170,6 @@ def _fitted(
         options,
         variables,
         coordinates,
+        basis="exact",
         doubts=doubts,
     )

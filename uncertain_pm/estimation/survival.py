@@ -88,6 +88,7 @@ def kaplan_meier(
         options,
         variables,
         coordinates,
+        basis="exact",
         doubts=doubts,
         notes=notes,
     )

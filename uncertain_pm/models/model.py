@@ -1,7 +1,7 @@
 """The model as users hold it: parameters, dynamics, and the words that go with them."""
 
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -150,10 +150,7 @@ class Model:
         undefined = np.isnan(answers)
         if not undefined.any():
             return answers
-        point = take(values, int(np.argmax(undefined)))
-        problem, names = self._dynamics.fault(point) or ("λ cannot be computed", self.parameters)
-        moved = [name for name in names if point[name] != self._space.nominal[name]] or names
-        where = listed(f"{name} = {point[name]:.6g}" for name in moved)
+        problem, moved, where = self._fault_at(take(values, int(np.argmax(undefined))))
         if not drawn:
             raise ModelError(f"{problem}, at {where}.")
         raise ModelError(
@@ -161,6 +158,12 @@ class Model:
             "limits = [low, high], use a distribution that stays in range (beta, gamma, "
             "lognormal), or make shares of a whole a [[dirichlet]]."
         )
+
+    def _fault_at(self, point: Values) -> tuple[str, Sequence[str], str]:
+        """Why the model is undefined at a point, the parameters to blame, and their values."""
+        problem, names = self._dynamics.fault(point) or ("λ cannot be computed", self.parameters)
+        moved = [name for name in names if point[name] != self._space.nominal[name]] or names
+        return problem, moved, listed(f"{name} = {point[name]:.6g}" for name in moved)
 
     @cached_property
     def _doubts(self) -> tuple[str, ...]:

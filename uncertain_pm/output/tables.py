@@ -113,7 +113,7 @@ def _long(result: xr.Dataset, dims: tuple[Hashable, ...], names: list[str]) -> p
         columns[str(dim if name in (*names, *dims) else name)] = column(result[dim])
         if len(dims) == 1 or dim != "parameter":
             for key, coordinate in result.coords.items():
-                if coordinate.dims == (dim,) and key != dim:
+                if coordinate.dims == (dim,) and key != dim and coordinate.attrs.get("tabled", 1):
                     columns[str(key)] = column(coordinate)
     if dims == ("draw",) and "sample" in result:
         for k, name in enumerate(result["parameter"].values.tolist()):
@@ -163,7 +163,7 @@ def for_reading(frame: pd.DataFrame) -> pd.DataFrame:
     for name, values in frame.items():
         heading = frame.attrs["labels"][name]
         if not pd.api.types.is_numeric_dtype(values):
-            if any(values) and name != "quantity":
+            if name != "quantity" and not set(values) <= {"", "natural" * (name == "scale")}:
                 columns.append((heading, list(values), False))
         elif name != "mass_cut" or values.any():
             names = frame.get("quantity", [name] * len(frame))

@@ -52,8 +52,9 @@ class Joint:
 
         names = [name for name in self.columns if name in given]
         scales = np.array([self.columns[name].std() for name in names])
-        points = np.column_stack([given[name] for name in names]) / scales
+        points = np.column_stack([given[name] for name in (*names, *given)])
         wanted, back, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
+        wanted = wanted[:, : len(names)] / scales
         tree = KDTree(np.column_stack([self.columns[name] for name in names]) / scales)
         reach = tree.query(wanted, [max(int(self.rows**0.5), 1)])[0][:, 0]
         chosen = [

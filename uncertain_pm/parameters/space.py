@@ -269,7 +269,7 @@ class Space:
             if len(rest.weights) > 1 and rest.total > 0:
                 groups.append(rest)
         copula, joint = self.copula.without(values), self.joint.without(values)
-        cuts = tuple(rest for cut in self.cuts if (rest := cut.without(values)).visible)
+        cuts = tuple(left for cut in self.cuts if (left := cut.without(values)).visible)
         return Space(parameters, copula, tuple(groups), joint, pins, unset, self.coefficients, cuts)
 
 

@@ -177,7 +177,14 @@ class Collection:
         ] * bool(failed)
         used = options | {"vary": share} if share else {"target": options["target"]}
         return assemble(
-            "collection", self.name, used, variables, coordinates, doubts=doubts, notes=notes
+            "collection",
+            self.name,
+            used,
+            variables,
+            coordinates,
+            basis="sampled" if share else "exact",
+            doubts=doubts,
+            notes=notes,
         )
 
 

@@ -27,6 +27,15 @@ def mean(totals: Floats) -> tuple[float, float]:
     return value, spread * float(np.sqrt(count / (count - 1)) / sizes.sum())
 
 
+def quantiles(values: Floats, levels: Floats) -> tuple[Floats, Floats]:
+    """Quantiles along the last axis, with the errors that independent draws would give them."""
+    step = np.sqrt(levels * (1 - levels) / values.shape[-1])
+    low, value, high = np.quantile(
+        values, np.clip([levels - step, levels, levels + step], 0, 1), -1
+    )
+    return value, (high - low) / 2
+
+
 def fraction(totals: Floats, independent: bool) -> Fraction:
     """A fraction with its 95% interval, from each replicate's size and count.
 
@@ -36,7 +45,7 @@ def fraction(totals: Floats, independent: bool) -> Fraction:
     p, error = mean(totals)
     size = float(totals[:, 0].sum())
     if independent or size == len(totals) or p in (0, 1):
-        error = float(np.sqrt(p * (1 - p) / size))
+        error = float(np.sqrt(p * (1 - p) / size)) or 1 / size  # one draw, if all agree
     else:
         # Replicates can agree by chance: all may miss what holds up to -log(0.025) / n.
         t = special.stdtrit(len(totals) - 1, 0.975)
