@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from uncertain_pm import fields, limits, tasks
-from uncertain_pm.analysis.crossings import BATCH, Crossings, find_crossings
-from uncertain_pm.analysis.result import about, parameter_axis, require_model, result, variable
-from uncertain_pm.arrays import Floats, slices
+from uncertain_pm import fields, limits
+from uncertain_pm.analysis.result import (
+    about,
+    parameter_axis,
+    require_model,
+    result,
+    variable,
+)
+from uncertain_pm.analysis.tracing import Traced, jump_doubts, search_notes, trace, undefined_values
+from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at
 from uncertain_pm.models.model import Model
 
@@ -18,15 +24,6 @@ _TAKEN = (
     *("boundary", "crossings", "all_crossings", "side_below", "crossing"),
     *("draw", "parameter", "quantile", "stage", "to_stage", "from_stage"),
 )
-
-
-class Traced(NamedTuple):
-    """The boundary on a grid."""
-
-    points: Floats  # (*grid, crossing), padded with NaN
-    side_below: Floats
-    closed_form: bool
-    partly_undefined: bool
 
 
 def boundary(
@@ -42,7 +39,8 @@ def boundary(
     Other parameters stay at their nominal values. The search covers the parameter's limits, else
     its interval or support, wherever the model is defined. `boundary` is the lowest crossing, NaN
     where there is none; `crossings` counts them and `all_crossings` lists them. `side_below` is
-    the side for the lowest values: +1 growth, -1 decline.
+    the side for the lowest values: +1 growth, -1 decline. If `attrs["basis"]` is "searched", a pair
+    of crossings could have been missed.
 
     >>> from uncertain_pm import example
     >>> round(float(boundary(example("falcon"), solve_for="h").boundary), 6)
@@ -77,6 +75,7 @@ def boundary(
             f"At {lost:,} of the {count.size:,} grid points the model is undefined for every value "
             f"of {solve_for} that was tried, so the boundary is NaN there."
         )
+    doubts += jump_doubts([solve_for] * traced.jumps)
     crossed = np.argwhere(count)
     points = [
         {name: grid[name][k] for name, k in zip(grid, index, strict=True)}
@@ -89,10 +88,12 @@ def boundary(
         {"solve_for": solve_for, "over": over, "target": target},
         variables,
         coordinates,
+        basis=traced.basis,
         doubts=doubts,
         notes=_notes(model, solve_for, grid, traced),
         points=points,
         solve_for=solve_for,
+        undefined=undefined_values({solve_for: traced}, bool(grid)),
         method=method_name(traced.closed_form),
     )
 
@@ -115,37 +116,6 @@ def read_grid(model: Model, over: Any, solve_for: str) -> dict[str, Floats]:
     return grid
 
 
-def trace(
-    model: Model, name: str, grid: Mapping[str, Floats], target: float, workers: int | None
-) -> Traced:
-    """The crossings of one parameter at each point of a grid of others."""
-    space, shape = model._space, tuple(len(values) for values in grid.values())
-    parameter = space[name]
-
-    def search(part: slice) -> Crossings:
-        index = np.unravel_index(np.arange(part.start, part.stop), shape) if grid else ()
-        changes = {key: values[k] for (key, values), k in zip(grid.items(), index, strict=True)}
-        lines = space.lines(space.moved(space.nominal, changes), name, held=tuple(grid))
-        return find_crossings(model._dynamics, lines, parameter, parameter.search_range, target)
-
-    parts = slices(math.prod(shape), BATCH)
-    found = list(tasks.run(search, parts, workers, "Tracing the boundary"))
-    batches = [crossings.points for crossings in found]
-    most = max(1, *(int(np.isfinite(batch).sum(axis=1).max()) for batch in batches))
-    points = np.full((math.prod(shape), most), np.nan)
-    for part, batch in zip(parts, batches, strict=True):
-        points[part, : batch.shape[1]] = batch[:, :most]
-    side_below = np.concatenate([crossings.sides[:, 0] for crossings in found])
-    if np.isnan(side_below).all():
-        model.growth_rate(**{key: values[0] for key, values in grid.items()})  # says why
-    return Traced(
-        points.reshape(*shape, most),
-        side_below.reshape(shape),
-        any(crossings.closed_form for crossings in found),
-        any(crossings.partly_undefined for crossings in found),
-    )
-
-
 def _notes(model: Model, name: str, grid: Mapping[str, Floats], traced: Traced) -> list[str]:
     count = np.isfinite(traced.points).sum(axis=-1)
     low, high = model._space[name].search_range
@@ -155,17 +125,15 @@ def _notes(model: Model, name: str, grid: Mapping[str, Floats], traced: Traced) 
 
     notes = []
     if (count == 0).any():
-        notes.append(
-            f"No value of {name} from {low:g} to {high:g} takes λ across the target"
-            f"{where(count == 0)}."
-        )
+        values = f"No value of {name} from {low:g} to {high:g}"
+        takes = "takes" if traced.complete else "was found to take"
+        notes.append(f"{values} {takes} λ across the target{where(count == 0)}.")
     if (count > 1).any():
         notes.append(
             f"λ crosses the target more than once{where(count > 1)}. "
             "The boundary is the lowest crossing; all_crossings has the others."
         )
-    if traced.partly_undefined:
-        notes.append(f"The search left out the values of {name} at which the model is undefined.")
-    if any(key in model._space.group_of for key in (name, *grid)):
-        notes.append("When a Dirichlet share moves, the other shares keep their proportions.")
+    notes += search_notes(model, {name: traced}, bool(grid))
+    if any(key in model._space.group_of for key in grid):
+        notes.append("The shares of a Dirichlet that are not given keep their proportions.")
     return notes

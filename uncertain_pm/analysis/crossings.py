@@ -3,9 +3,11 @@
 Every value examined is the dominant eigenvalue, so no crossing of another can be mistaken for it.
 A line is cut into cells. A cell whose ends lie on different sides holds a crossing. Unless the
 model proves that there is at most one, cells that could hide a pair are halved until they cannot.
+A line is *complete* if enclosures have cleared all its other cells, so that none was missed.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +25,11 @@ BATCH = 4096
 _NOISE = 1e-12  # λ this close to the target is at it, as far as rounding can tell
 _REACH = 1e9  # an unbounded search ends this many of the parameter's scales from its nominal value
 _CELLS = 16
-_CROSSING_HALVINGS = 8  # a cell that holds one crossing could hold three
 _HALVINGS = 44
-_MOST_BENT, _MOST_UNPROVED = 256, 8  # cells followed on each line
+#: A cell that holds one crossing could hold three. A thorough search halves it more often.
+_CROSSING_HALVINGS = {False: 8, True: 24}
+_HOLE_HALVINGS = 10  # for a cell that may hide a part in which the model is undefined, or defined
+_MOST_BENT, _MOST_UNPROVED = 256, 8  # cells followed on each line, of many
 
 
 @dataclass(frozen=True)
@@ -33,24 +37,41 @@ class Crossings:
     """Each line in pieces: piece k begins at `starts[line, k]` and lies on `sides[line, k]`.
 
     The first piece begins at -inf, and unused ones at +inf. A piece that `crossed` marks begins
-    on the boundary; the others begin where the model becomes defined.
+    on the boundary; the others begin where the model becomes defined or undefined.
     """
 
     starts: Floats
-    sides: Floats  # NaN on a line that is undefined throughout
+    sides: Floats  # NaN where the model is undefined
     crossed: Flags
     closed_form: bool
-    partly_undefined: bool
+    complete: Flags
+    span: tuple[float, float]  # of the search
+
+    @property
+    def undefined(self) -> Flags:
+        """The pieces in which the model is undefined."""
+        return np.isnan(self.sides) & (self.starts < np.inf)
+
+    @property
+    def side_below(self) -> Floats:
+        """The side of each line's first piece that has one."""
+        first = np.argmax(~np.isnan(self.sides), axis=1)
+        return self.sides[np.arange(len(first)), first]
+
+    def stretches(self, line: int) -> list[tuple[float, float, float]]:
+        """The start, end and side of each piece of one line."""
+        used = self.starts[line] < np.inf
+        edges = [*np.maximum(self.starts[line, used], self.span[0]).tolist(), self.span[1]]
+        return list(zip(edges, edges[1:], self.sides[line, used].tolist(), strict=False))
 
     def side_at(self, t: Floats) -> Floats:
         """The side at one point of each line, or at many points of a single line."""
         piece = (self.starts <= t[:, None]).sum(axis=1, keepdims=True) - 1
         return np.take_along_axis(self.sides, piece, axis=1)[:, 0]
 
-    def probability(self, reached: Floats, side: int = 1) -> Floats:
-        """The probability of one side on each line, given the cdf at `starts`."""
-        masses = np.diff(reached, axis=1, append=1.0)
-        return np.clip((masses * (self.sides == side)).sum(axis=1), 0, 1)
+    def probability(self, reached: Floats, pieces: Flags) -> Floats:
+        """The probability of some pieces of each line, given the cdf at `starts`."""
+        return np.clip((np.diff(reached, axis=1, append=1.0) * pieces).sum(axis=1), 0, 1)
 
     @property
     def points(self) -> Floats:
@@ -69,7 +90,7 @@ class _Cells(NamedTuple):
     last: Floats
     bend: Floats  # the second difference of the margin over the cell that this was half of
 
-    def where(self, chosen: Flags) -> "_Cells":
+    def where(self, chosen: Flags | slice) -> "_Cells":
         return _Cells._make(array[chosen] for array in self)
 
 
@@ -88,42 +109,43 @@ def _side(margin: Floats) -> Floats:
 
 
 def find_crossings(
-    dynamics: Growth, lines: Lines, parameter: Parameter, ends: tuple[float, float], target: float
+    dynamics: Growth,
+    lines: Lines,
+    parameter: Parameter,
+    ends: tuple[float, float],
+    target: float,
+    *,
+    thorough: bool = False,
 ) -> Crossings:
-    """Search lines on which t is the value of `parameter`, from one of `ends` to the other."""
-    search = _Search(dynamics, lines, target)
+    """Search lines on which t is the value of `parameter`, from one of `ends` to the other.
+
+    An answer that rests on single lines needs a `thorough` search. One that averages them does not.
+    """
+    search = _Search(dynamics, lines, target, thorough, np.ones(len(lines), bool))
     nodes = search_nodes(parameter, ends, coarse=True)
     once = dynamics.crosses_once(lines, nodes[0], nodes[-1])
     cells = search.cells(nodes) if once else None
     if cells is None or np.isnan(cells.first + cells.last).any():
-        cells = search.cells(nodes := search_nodes(parameter, ends, coarse=False))
-    return _pieces(search, cells, once, _HALVINGS)
-
-
-def scan_crossings(dynamics: Growth, lines: Lines, nodes: Floats, target: float) -> Crossings:
-    """The crossings that show as changes of side from node to node, with no search for others."""
-    search = _Search(dynamics, lines, target)
-    return _pieces(search, search.cells(nodes), True, _CROSSING_HALVINGS)
-
-
-def _pieces(search: "_Search", cells: _Cells, once: bool, halvings: int) -> Crossings:
-    opening = cells.where((cells.start == cells.start[0]) & ~np.isnan(cells.first))
-    changes, undefined = search.narrow(cells, once, halvings)
-    entering = changes.where(np.isnan(changes.first))
-    crossing = changes.where(~np.isnan(changes.first + changes.last))
+        cells = search.cells(search_nodes(parameter, ends, coarse=False))
+    opening, changes = cells.where(np.s_[: len(lines)]), search.narrow(cells, once)
+    at_edge = np.isnan(changes.first + changes.last)
+    edge, crossing = changes.where(at_edge), changes.where(~at_edge)
     roots, closed_form = search.solve(crossing)
-    line = np.concatenate([opening.line, entering.line, crossing.line])
-    start = np.concatenate([opening.start, entering.end, roots])
-    side = _side(np.concatenate([opening.first, entering.last, crossing.last]))
-    cell_start = np.concatenate([opening.start - np.inf, entering.start, crossing.start])
+    line = np.concatenate([opening.line, edge.line, crossing.line])
+    # An edge is put at the end of its cell at which the model is defined.
+    edges = np.where(np.isnan(edge.first), edge.end, edge.start)
+    start = np.concatenate([opening.start, edges, roots])
+    side = _side(np.concatenate([opening.first, edge.last, crossing.last]))
+    cell_start = np.concatenate([opening.start - np.inf, edge.start, crossing.start])
     order = np.lexsort((cell_start, line))
     place = line[order], _rank(line[order])
-    shape = len(search.lines), int(place[1].max(initial=0)) + 1
+    shape = len(lines), int(place[1].max(initial=0)) + 1
     starts, sides, crossed = np.full(shape, np.inf), np.full(shape, np.nan), np.zeros(shape, bool)
     starts[place], sides[place] = start[order], side[order]
     crossed[place] = order >= len(line) - len(roots)
     starts[:, 0] = -np.inf
-    return Crossings(starts, sides, crossed, closed_form, undefined)
+    span = float(nodes[0]), float(min(nodes[-1], np.max(lines.last)))
+    return Crossings(starts, sides, crossed, closed_form, search.complete, span)
 
 
 def search_nodes(parameter: Parameter, ends: tuple[float, float], coarse: bool) -> Floats:
@@ -158,59 +180,80 @@ class _Search:
     dynamics: Growth
     lines: Lines
     target: float
+    thorough: bool
+    complete: Flags
 
     def margin(self, t: Floats, line: Integers) -> Floats:
         return margin_of(self.dynamics.growth_rate(self.lines[line].at(t)), self.target)
 
     def cells(self, nodes: Floats) -> _Cells:
         count = len(self.lines)
-        margins = np.array(
-            [self.dynamics.growth_rate(self.lines.at(np.full(count, t))) for t in nodes]
-        )
-        margins = margin_of(margins, self.target)
-        line = np.tile(np.arange(count), len(nodes) - 1)
-        start, end = nodes[:-1].repeat(count), nodes[1:].repeat(count)
-        return _Cells(
-            line, start, end, margins[:-1].ravel(), margins[1:].ravel(), np.full(len(line), np.inf)
-        )
+        places = np.minimum(nodes[:, None], np.broadcast_to(self.lines.last, count))
+        rates = np.array([self.dynamics.growth_rate(self.lines.at(t)) for t in places])
+        margins, line = margin_of(rates, self.target), np.tile(np.arange(count), len(nodes) - 1)
+        ends = (part.ravel() for x in (places, margins) for part in (x[:-1], x[1:]))
+        return _Cells._make([line, *ends, np.full(len(line), np.inf)])
 
-    def narrow(self, cells: _Cells, once: bool, halvings: int) -> tuple[_Cells, bool]:
+    def narrow(self, cells: _Cells, once: bool) -> _Cells:
         """The cells in which the side changes or the model becomes defined or undefined."""
-        changes, undefined = [], False
-        for depth in range(halvings + 1):
+        changes = []
+        for depth in range(_HALVINGS + 1):
             first, last = _side(cells.first), _side(cells.last)
             edge = np.isnan(first) != np.isnan(last)
             crossing = np.abs(first - last) > 0
-            undefined |= bool(np.isnan(first + last).any())
             halve = edge.copy()
             if not once:
-                halve |= crossing & (depth < _CROSSING_HALVINGS)
+                halve |= crossing & (depth < _CROSSING_HALVINGS[self.thorough])
                 halve[first == last] = self._suspect(cells.where(first == last))
-            halve &= depth < halvings
+                if self.thorough and depth <= _HOLE_HALVINGS:
+                    halve[~edge] |= self._may_hide_an_edge(cells.where(~edge), depth)
+            halve &= (depth < _HALVINGS) & (cells.end > cells.start)
             changes.append(cells.where((edge | crossing) & ~halve))
             if not halve.any():
                 break
             cells = self._halves(cells.where(halve))
-        return _join(changes), undefined
+        return _join(changes)
+
+    @cached_property
+    def _most_unproved(self) -> int:
+        """How many cells of each line enclosures may follow. Costly ones are for a few lines."""
+        cost = self.dynamics.cost(list(self.lines.direction)) * self.dynamics.enclosure_cost
+        if cost * len(self.lines) ** 0.5 > 4e6:
+            return 0
+        spare = 2e7 / (cost * len(self.lines)) if self.thorough else 0
+        return int(np.clip(spare, _MOST_UNPROVED, 512))
 
     def _suspect(self, cells: _Cells) -> Flags:
-        """Of cells whose ends lie on one side, those that may reach the other side in between."""
+        """Of cells whose ends lie on one side, those that may reach another side in between."""
         nearest = np.maximum(np.minimum(np.abs(cells.first), np.abs(cells.last)), 100 * _NOISE)
         bent = _best(cells.line, cells.bend / nearest - 0.5, _MOST_BENT)
         box = self.lines[cells.line].box(cells.start, cells.end)
-        # Costly bounds are for a few lines only. On many, the sampled draws are the check.
-        cost = self.dynamics.cost(list(self.lines.direction)) * self.dynamics.enclosure_cost
-        if (
-            len(bent) == 0
-            or cost * len(self.lines) ** 0.5 > 4e6
-            or (bounds := self.dynamics.enclose(*box)) is None
-        ):
+        if not (len(bent) and self._most_unproved and (bounds := self.dynamics.enclose(*box))):
+            self.complete[cells.line] = False
             return bent
+        low, high = (margin_of(bound, self.target) for bound in bounds)
+        # Bounds that do not hold the cell's own ends are no bounds.
+        sound = (low <= np.minimum(cells.first, cells.last) + 1e-9) & (
+            high >= np.maximum(cells.first, cells.last) - 1e-9
+        )
         # Mere slack in the bounds halves with the cell, while a real spike keeps its height.
-        low, high = margin_of(bounds[0], self.target), margin_of(bounds[1], self.target)
-        overshoot = np.where(cells.first > 0, -low, high) * (_side(cells.first) != 0)
-        cleared = (overshoot <= 0) & (_side(cells.first) != 0)
-        return bent & ~cleared | _best(cells.line, overshoot - _NOISE, _MOST_UNPROVED)
+        side = _side(cells.first)
+        overshoot = np.maximum(np.where(side < 0, -2, -low), np.where(side > 0, -2, high))
+        unproved = ~(sound & (overshoot <= _NOISE))
+        chosen = bent & unproved | _best(cells.line, overshoot - _NOISE, self._most_unproved)
+        self.complete[cells.line[unproved & ~chosen]] = False
+        return chosen
+
+    def _may_hide_an_edge(self, cells: _Cells, depth: int) -> Flags:
+        """Of cells whose ends are both defined, or both not, those that may differ in between."""
+        undefined = np.isnan(cells.first)
+        unsure = np.ones(len(undefined), bool)
+        if len(unsure) and self._most_unproved:
+            known = self.dynamics.defined(*self.lines[cells.line].box(cells.start, cells.end))
+            unsure = known != np.where(undefined, -1, 1)
+        chosen = _best(cells.line, 1.0 * unsure, self._most_unproved * (depth < _HOLE_HALVINGS))
+        self.complete[cells.line[undefined & unsure & ~chosen]] = False
+        return chosen
 
     def _halves(self, cells: _Cells) -> _Cells:
         line, start, end, first, last, _ = cells

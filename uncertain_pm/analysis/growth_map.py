@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from uncertain_pm import fields, limits, tasks
-from uncertain_pm.analysis.boundary import trace
 from uncertain_pm.analysis.result import about, parameter_axis, variable
 from uncertain_pm.analysis.run import Run
+from uncertain_pm.analysis.tracing import trace
 from uncertain_pm.arrays import Floats, slices, tiled
 from uncertain_pm.errors import ModelError, shown
 from uncertain_pm.models.model import Model

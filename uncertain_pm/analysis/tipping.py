@@ -1,12 +1,11 @@
 """How far must each parameter move, on its own, to take λ to the target?"""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from uncertain_pm import fields
-from uncertain_pm.analysis.boundary import trace
 from uncertain_pm.analysis.nearest import differences
 from uncertain_pm.analysis.result import (
     parameter_coordinates,
@@ -15,6 +14,14 @@ from uncertain_pm.analysis.result import (
     result,
     scalar,
     variable,
+)
+from uncertain_pm.analysis.tracing import (
+    Traced,
+    basis_of,
+    jump_doubts,
+    search_notes,
+    trace,
+    undefined_values,
 )
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import listed
@@ -28,7 +35,8 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
 
     `tipping_value` is the crossing nearest the nominal value, within the limits; NaN if there is
     none. `response` is λ at each `value`, and `tangent` is what the sensitivity would predict.
-    `over` names the parameters; by default, all that the model uses.
+    `over` names the parameters; by default, all that the model uses. When a Dirichlet share moves,
+    the other shares divide what is left in proportion.
 
     >>> from uncertain_pm import example
     >>> round(tipping(example("falcon"), over=["S2"]).tipping_value.item(), 6)
@@ -37,7 +45,7 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
     require_model(model)
     target = fields.positive(target, "target")
     names = read_names(model, over, model._movable)
-    growth_rate, tips = model.growth_rate(), tipping_values(model, names, target)
+    growth_rate, (tips, traces) = model.growth_rate(), tipping_values(model, names, target)
     nominal = np.array([model._space.nominal[name] for name in names])
     curves = [_response(model, name, tip) for name, tip in zip(names, tips, strict=True)]
     values, responses, tangents = np.array(curves).reshape(-1, 3, _STEPS).transpose(1, 0, 2)
@@ -54,7 +62,9 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
         "tangent": variable(curve, tangents, "λ by the sensitivity"),
     }
     options = {"over": names, "target": target}
-    coordinates, notes = parameter_coordinates(model, names), tipping_notes(names, tips)
+    coordinates, notes = parameter_coordinates(model, names), tipping_notes(model, tips, traces)
+    shares = np.array([name in model._space.group_of for name in names], np.int8)
+    coordinates["is_share"] = variable("parameter", shares, "A Dirichlet share", tabled=0)
     points = [{name: tip} for name, tip in zip(names, tips, strict=True)]
     return result(
         "tipping",
@@ -62,25 +72,34 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
         options,
         variables,
         coordinates,
-        doubts=model._doubts,
+        basis=basis_of(list(traces.values())),
+        doubts=[*model._doubts, *jump_doubts([name for name in names if traces[name].jumps])],
         notes=notes,
         points=points,
+        undefined=undefined_values(traces),
     )
 
 
-def tipping_values(model: Model, names: Sequence[str], target: float) -> Floats:
+def tipping_values(
+    model: Model, names: Sequence[str], target: float
+) -> tuple[Floats, dict[str, Traced]]:
     tips = np.full(len(names), np.nan)
-    for k, name in enumerate(names):
-        points = trace(model, name, {}, target, workers=1).points
-        if np.isfinite(points).any():
+    traces = {name: trace(model, name, {}, target, workers=1) for name in names}
+    for k, (name, traced) in enumerate(traces.items()):
+        if np.isfinite(points := traced.points).any():
             tips[k] = points[np.nanargmin(np.abs(points - model._space.nominal[name]))]
-    return tips
+    return tips, traces
 
 
-def tipping_notes(names: Sequence[str], tips: Floats) -> list[str]:
-    powerless = [name for name, tip in zip(names, tips, strict=True) if np.isnan(tip)]
-    note = f"Alone and within its range, {listed(powerless)} cannot take λ across the target."
-    return [note] if powerless else []
+def tipping_notes(model: Model, tips: Floats, traces: Mapping[str, Traced]) -> list[str]:
+    notes = []
+    for complete, verb in ((True, "cannot"), (False, "was not found to")):
+        pairs = zip(traces.items(), tips, strict=True)
+        if names := [n for (n, traced), x in pairs if np.isnan(x) and traced.complete == complete]:
+            notes.append(
+                f"Alone and within its range, {listed(names)} {verb} take λ across the target."
+            )
+    return notes + search_notes(model, traces)
 
 
 def _response(model: Model, name: str, tip: float) -> tuple[Floats, Floats, Floats]:

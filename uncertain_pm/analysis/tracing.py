@@ -1,0 +1,129 @@
+"""The crossings of one parameter, with the rest nominal or on a grid, and what they rest on."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from uncertain_pm import tasks
+from uncertain_pm.analysis.crossings import BATCH, Crossings, find_crossings
+from uncertain_pm.analysis.result import (
+    Basis,
+)
+from uncertain_pm.arrays import Floats, slices
+from uncertain_pm.errors import listed
+from uncertain_pm.models.model import Model
+
+
+class Traced(NamedTuple):
+    """The boundary on a grid."""
+
+    points: Floats  # (*grid, crossing), padded with NaN
+    side_below: Floats
+    closed_form: bool
+    complete: bool  # no crossing can have been missed
+    partly_undefined: bool
+    jumps: bool  # λ leaps across the target somewhere, as a function's can
+    first: Crossings  # of the first grid points
+
+    @property
+    def basis(self) -> Basis:
+        return basis_of([self])
+
+
+def basis_of(traces: Sequence[Traced]) -> Basis:
+    if not all(traced.complete for traced in traces):
+        return "searched"
+    return "exact" if any(np.isfinite(traced.points).any() for traced in traces) else "proved"
+
+
+def trace(
+    model: Model, name: str, grid: Mapping[str, Floats], target: float, workers: int | None
+) -> Traced:
+    """The crossings of one parameter at each point of a grid of others."""
+    space, shape = model._space, tuple(len(values) for values in grid.values())
+    parameter = space[name]
+
+    def search(part: slice) -> tuple[Crossings, bool]:
+        index = np.unravel_index(np.arange(part.start, part.stop), shape) if grid else ()
+        changes = {key: values[k] for (key, values), k in zip(grid.items(), index, strict=True)}
+        lines = space.lines(space.moved(space.nominal, changes), name, held=tuple(grid))
+        ends, dynamics = parameter.search_range, model._dynamics
+        found = find_crossings(dynamics, lines, parameter, ends, target, thorough=True)
+        line, piece = np.nonzero(found.crossed)
+        if found.closed_form or not len(line):
+            return found, False
+        rates = dynamics.growth_rate(lines[line].at(found.starts[line, piece]))
+        return found, bool((np.abs(rates / target - 1) > 1e-6).any())
+
+    parts = slices(math.prod(shape), BATCH)
+    found, jumps = zip(*tasks.run(search, parts, workers, "Tracing the boundary"), strict=True)
+    batches = [crossings.points for crossings in found]
+    most = max(1, *(int(np.isfinite(batch).sum(axis=1).max()) for batch in batches))
+    points = np.full((math.prod(shape), most), np.nan)
+    for part, batch in zip(parts, batches, strict=True):
+        points[part, : batch.shape[1]] = batch[:, :most]
+    side_below = np.concatenate([crossings.side_below for crossings in found])
+    if np.isnan(side_below).all():
+        model.growth_rate(**{key: values[0] for key, values in grid.items()})  # says why
+    return Traced(
+        points.reshape(*shape, most),
+        side_below.reshape(shape),
+        any(crossings.closed_form for crossings in found),
+        all(crossings.complete.all() for crossings in found),
+        any(crossings.undefined.any() for crossings in found),
+        any(jumps),
+        found[0],
+    )
+
+
+def jump_doubts(names: Sequence[str]) -> list[str]:
+    doubt = (
+        f"λ jumps across the target as {listed(names)} moves. The value given is that of the jump, "
+        "and λ does not equal the target there."
+    )
+    return [doubt] if names else []
+
+
+def search_notes(model: Model, traces: Mapping[str, Traced], on_grid: bool = False) -> list[str]:
+    """What a search along each of some parameters left out, and what moved with them."""
+    notes = []
+    if unproved := [name for name, traced in traces.items() if not traced.complete]:
+        notes.append(
+            f"The search along {listed(unproved)} is no proof: it could have missed a pair of "
+            "crossings that lie close together."
+        )
+    if endless := [name for name in traces if np.isinf(model._space[name].search_range).any()]:
+        notes.append(
+            f"With no limit to {listed(endless)}, the search went to a billion times its size."
+        )
+    if gaps := undefined_values(traces, on_grid):
+        notes.append(f"The model is undefined for {gaps}. Nothing is said of those values.")
+    if shares := [name for name in traces if name in model._space.group_of]:
+        notes.append(
+            f"When a Dirichlet share moves ({listed(shares)}), the other shares divide what is "
+            "left in proportion."
+        )
+    return notes
+
+
+def undefined_values(traces: Mapping[str, Traced], on_grid: bool = False) -> str:
+    gaps = (
+        f"some values of {name}" if on_grid else f"{name} {_undefined_stretches(traced.first)}"
+        for name, traced in traces.items()
+        if traced.partly_undefined
+    )
+    return listed(gaps, 30)
+
+
+def _undefined_stretches(crossings: Crossings) -> str:
+    def words(start: float, end: float) -> str:
+        start, end = (round(x, 11) + 0.0 for x in (start, end))
+        if start <= crossings.span[0]:
+            return f"below {end:.6g}"
+        return (
+            f"above {start:.6g}" if end >= crossings.span[1] else f"from {start:.6g} to {end:.6g}"
+        )
+
+    return " and ".join(words(a, b) for a, b, side in crossings.stretches(0) if np.isnan(side))
