@@ -5,7 +5,8 @@ import xarray as xr
 
 from uncertain_pm import fields
 from uncertain_pm.analysis.extremes import Extreme, extreme
-from uncertain_pm.analysis.region import Region
+from uncertain_pm.analysis.holes import find_hole, hole_doubts, scope
+from uncertain_pm.analysis.region import Region, exceeds
 from uncertain_pm.analysis.result import (
     parameter_coordinates,
     require_model,
@@ -16,6 +17,7 @@ from uncertain_pm.analysis.result import (
 from uncertain_pm.core.pattern import side_of
 from uncertain_pm.errors import listed
 from uncertain_pm.models.model import Model
+from uncertain_pm.sampling.design import Design
 
 
 def bounds(model: Model, *, target: float = 1.0) -> xr.Dataset:
@@ -26,6 +28,9 @@ def bounds(model: Model, *, target: float = 1.0) -> xr.Dataset:
     remains between. `side` is +1 or -1 if that side of `target` is guaranteed, else 0. A parameter
     with a distribution ranges over its whole support: `fix` it to hold it still.
 
+    The bounds hold where the model is defined; `attrs["undefined"]` names a point at which it is
+    not. If `attrs["basis"]` is "searched" there is no enclosure, and they are 0 and infinity.
+
     >>> from uncertain_pm import example
     >>> round(float(bounds(example("falcon")).growth_low), 6)
     0.886412
@@ -35,12 +40,14 @@ def bounds(model: Model, *, target: float = 1.0) -> xr.Dataset:
     doubts = list(model._sampling_doubts)
     region = Region.of_uncertainty(model)
     ends = {"low": extreme(region, -1), "high": extreme(region, 1)}
+    hole = find_hole(model, region, *(end.undefined for end in ends.values()))
+    ends = held_against_draws(model, ends)
     sides = side_of(np.array([end.bound for end in ends.values()]), target)
     variables: dict[str, xr.Variable] = {}
     points = []
     for (key, end), word in zip(ends.items(), ("Least", "Greatest"), strict=True):
-        point = region.values(end.point[:, None])
-        values = np.array([np.ravel(point[name])[0] for name in model.uncertain])
+        point = region.point(end.point)
+        values = np.array([point[name] for name in model.uncertain])
         points.append(dict(zip(model.uncertain, values, strict=True)))
         variables |= {
             f"growth_{key}": scalar(end.bound, f"{word} λ, guaranteed"),
@@ -53,20 +60,42 @@ def bounds(model: Model, *, target: float = 1.0) -> xr.Dataset:
     variables["side"] = scalar(guaranteed, "Guaranteed side (+1 growth, -1 decline, 0 neither)")
     variables["growth_nominal"] = scalar(model.growth_rate(), "λ at the nominal values")
     coordinates = parameter_coordinates(model, model.uncertain)
-    notes = range_notes(model)
-    if any(end.partly_undefined for end in ends.values()):
-        notes.append(
-            "The model is undefined at some extremes. The bounds hold where it is defined."
-        )
-    options = {"target": target}
     return result(
-        "bounds", model, options, variables, coordinates, doubts=doubts, notes=notes, points=points
+        "bounds",
+        model,
+        {"target": target},
+        variables,
+        coordinates,
+        basis="proved" if all(end.enclosed for end in ends.values()) else "searched",
+        doubts=doubts + hole_doubts(hole),
+        notes=range_notes(model),
+        points=points,
+        **scope(model, hole),
     )
+
+
+def held_against_draws(model: Model, ends: dict[str, Extreme]) -> dict[str, Extreme]:
+    """The ends, without their bounds if a draw, or a point that either reached, lies outside."""
+    count = 2 ** int(np.clip(np.log2(2e7 / model._dynamics.cost(model.uncertain)), 4, 10))
+    draws = model._space.draw(Design("sobol", count, len(model.uncertain), 0).points(0))
+    low, high = ends["low"], ends["high"]
+    rates = np.append(model._dynamics.growth_rate(draws), [low.reached, high.reached])
+    if not (exceeds(rates, high.bound) | exceeds(-rates, -low.bound)).any():
+        return ends
+    return {
+        "low": low._replace(bound=0.0, enclosed=False),
+        "high": high._replace(bound=np.inf, enclosed=False),
+    }
 
 
 def gap_doubts(end: Extreme, word: str) -> list[str]:
     if end.closed:
         return []
+    if not end.enclosed:
+        return [
+            f"This model gives no enclosure of λ, so the gap beyond the {word} value found, "
+            f"{end.reached:.9g}, is open, and nothing is guaranteed."
+        ]
     return [
         f"The search for the {word} λ left a gap of {end.gap:.2g}. The bound, {end.bound:.9g}, "
         f"holds, but the nearest value found is {end.reached:.9g}."

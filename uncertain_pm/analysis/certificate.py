@@ -7,6 +7,7 @@ import xarray as xr
 
 from uncertain_pm import fields, limits
 from uncertain_pm.analysis.extremes import extreme
+from uncertain_pm.analysis.holes import find_hole
 from uncertain_pm.analysis.region import Region
 from uncertain_pm.analysis.result import (
     parameter_coordinates,
@@ -19,6 +20,7 @@ from uncertain_pm.analysis.result import (
 )
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.spectrum import is_primitive
+from uncertain_pm.errors import listed
 from uncertain_pm.models.dynamics import Growth, Split
 from uncertain_pm.models.model import Model
 from uncertain_pm.parameters.distribution import EDGE
@@ -75,8 +77,8 @@ def certificate(
     if ends:
         end, split = min(ends, key=lambda pair: round(pair[0].bound, 9))
         radius, reached, name = end.bound, end.reached, split.name
-        values = whole.values(end.point[:, None])
-        point = np.array([np.ravel(values[n])[0] for n in names])
+        values = whole.point(end.point)
+        point = np.array([values[n] for n in names])
         if len(model.stages) <= limits.ARRAY_STAGES:
             d, e = _factors(model.matrix() - split.rest.projection(space.nominal).matrix)
     variables = {
@@ -93,8 +95,26 @@ def certificate(
     }
     options = {"over": None if over is None else names, "target": target}
     said = {"split": name, "reason": _reason(name, radius, reached, primitive, target)}
+    notes = []
+    if hole := find_hole(model, whole).words:
+        notes.append(
+            f"This holds only where the model is defined, which is not everywhere: {hole}."
+        )
+    if whole.endless:
+        notes.append(
+            f"With no limit to {listed(whole.endless)}, the region ends at a million times "
+            "its size."
+        )
     return result(
-        "certificate", model, options, variables, coordinates, doubts=model._doubts, **said
+        "certificate",
+        model,
+        options,
+        variables,
+        coordinates,
+        basis="proved" if radius < target else "searched",
+        doubts=model._doubts,
+        notes=notes,
+        **said,
     )
 
 
@@ -129,7 +149,8 @@ def _reason(name: str, radius: float, reached: float, primitive: bool, target: f
         else f"could not be bounded below {radius:.6g}"
     )
     return (
-        f"The theorem fails for the best split found, {name}: the spectral radius of the rest "
+        f"The theorem {'fails' if reached >= target else 'is not shown to hold'} for the best "
+        f"split found, {name}: the spectral radius of the rest "
         f"{found}, and must stay below {target:g}. An eigenvalue of {target:g} may be a "
         "subdominant one." + safe
     )

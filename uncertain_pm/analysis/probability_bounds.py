@@ -8,9 +8,17 @@ from scipy import optimize
 
 from uncertain_pm.analysis.bounds import gap_doubts
 from uncertain_pm.analysis.extremes import extreme
-from uncertain_pm.analysis.integration import chance_of_growth, choose_integrator
+from uncertain_pm.analysis.holes import Hole, find_hole, hole_doubts, scope
+from uncertain_pm.analysis.integration import chance_of_growth, choose_integrator, sharpened
 from uncertain_pm.analysis.region import Region
-from uncertain_pm.analysis.result import parameter_coordinates, result, scalar, variable
+from uncertain_pm.analysis.result import (
+    Basis,
+    assumptions,
+    parameter_coordinates,
+    result,
+    scalar,
+    variable,
+)
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
@@ -47,15 +55,22 @@ def probability_bounds(
             f"An interval has no distribution, so the correlations of {listed(linked)} are left "
             "out."
         )
+    alone, bases = len(names) == len(model.uncertain), list[Basis]()
+    region = Region.of_uncertainty(model)
+    hole = find_hole(model, region) if alone else Hole("", True)
     for key, sign, word in (("low", -1, "Least"), ("high", 1, "Greatest")):
-        if len(names) == len(model.uncertain):
-            end = extreme(Region.of_uncertainty(model), sign, beyond=run.target)
+        if alone:
+            end = extreme(region, sign, beyond=run.target)
             sides = side_of(np.array([end.bound, end.reached]), run.target) > 0
             doubts += gap_doubts(end, word.lower()) if sides[0] != sides[1] else []
             point, p, error = end.point, float(sides[0]), 0.0
+            bases.append("proved")  # with no enclosure, the range from 0 to 1 is still true
         else:
             point, searched = _extreme_point(run, sign)
-            p, error = chance_of_growth(run.on(_pinned(model, point)), workers=workers)
+            here = run.on(_pinned(model, point))
+            chance = sharpened(here, chance_of_growth(here, workers=workers), 1, workers)
+            p, error = chance[:2]
+            bases.append("searched" if searched else chance.basis)
             if searched:
                 notes.append(
                     f"λ could not be shown to move one way in {listed(searched)}, so the "
@@ -70,7 +85,15 @@ def probability_bounds(
         notes.append("No parameter is an interval, so the two probabilities are the same.")
     coordinates = parameter_coordinates(model, names)
     return result(
-        "probability_bounds", model, run.options, variables, coordinates, doubts=doubts, notes=notes
+        "probability_bounds",
+        model,
+        run.options,
+        variables,
+        coordinates,
+        basis=max(bases, key=["exact", "proved", "sampled", "searched"].index),
+        doubts=doubts + hole_doubts(hole),
+        notes=notes + ([] if alone else assumptions(here.model)),
+        **scope(model, hole) | {"left_out": "" if hole.ruled_out else "undefined"},
     )
 
 

@@ -1,17 +1,34 @@
 """A box of some parameters, with λ as a function on it. Points are arrays (parameters, count)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from uncertain_pm.arrays import Floats
+from uncertain_pm.arrays import Floats, Integers
 from uncertain_pm.models.dynamics import Growth
 from uncertain_pm.models.model import Model
 from uncertain_pm.parameters.distribution import EDGE
+from uncertain_pm.sampling.design import Design
 
 _REACH = 1e6  # an unbounded side ends this many of the parameter's scales from its nominal value
 _ROUNDING = 1e-12  # added to bounds, for the rounding in their own arithmetic
+
+
+def exceeds(value: Any, bound: Any) -> Any:
+    """Whether a value lies beyond its bound by more than the error of λ."""
+    return value - 1e-9 * np.abs(value) - 1e-14 > bound
+
+
+def _remainders(model: Model, shares: Sequence[str]) -> list[str]:
+    """The shares that make up the difference when all may move, whatever their order.
+
+    They are those that the model does not use, such as the dead; or else the largest.
+    """
+    unused = [name for name in shares if name not in model._dynamics.names]
+    return unused or [max(sorted(shares), key=model._space.nominal.__getitem__)]
 
 
 class Ceiling(NamedTuple):
@@ -25,16 +42,21 @@ class Ceiling(NamedTuple):
 
 class Region:
     def __init__(
-        self, model: Model, ranges: Mapping[str, tuple[float, float]], growth: Growth | None = None
+        self,
+        model: Model,
+        ranges: Mapping[str, tuple[float, float]],
+        growth: Growth | None = None,
+        lever: str | None = None,
     ) -> None:
+        """A `lever` keeps to its range even if it is a share."""
         self.space = space = model._space
         space.require_free(ranges)
         self.growth = growth or model._dynamics
-        # If all the shares of a Dirichlet may move, one of them makes up the difference.
         self.remainders = [
-            min(reversed(group.weights), key=lambda name: name in model._dynamics.names)
+            name
             for group in space.shares
             if group.weights.keys() <= ranges.keys()
+            for name in _remainders(model, [name for name in group.weights if name != lever])
         ]
         self.names = [name for name in ranges if name not in self.remainders]
         self._cost = self.growth.cost(self.names)
@@ -43,6 +65,7 @@ class Region:
         ends = np.array([ranges[name] for name in self.names], float).reshape(-1, 2).T
         far = self.nominal + np.outer([-_REACH, _REACH], self.scale)
         self.low, self.high = np.where(np.isinf(ends), far, ends)
+        self.endless = [name for name in self.names if np.isinf(ranges[name]).any()]
         self._shares = [
             (group, rows)
             for group in space.shares
@@ -50,9 +73,16 @@ class Region:
         ]
 
     @classmethod
-    def of_uncertainty(cls, model: Model, growth: Growth | None = None) -> "Region":
-        """All the values that a sampler can draw."""
-        return cls(model, {k: d.span(EDGE) for k, d in model._space.uncertain.items()}, growth)
+    def of_uncertainty(cls, model: Model, /, **lever: tuple[float, float]) -> "Region":
+        """All the values that a sampler can draw, and perhaps a range of one lever."""
+        ranges = {name: d.span(EDGE) for name, d in model._space.uncertain.items()}
+        return cls(model, ranges | lever, lever=next(iter(lever), None))
+
+    def narrowed(self, low: Floats, high: Floats) -> "Region":
+        part = copy(self)
+        part.low, part.high = low, high
+        vars(part).pop("defined_throughout", None)
+        return part
 
     def afford(self, seconds: float, least: int, most: int) -> int:
         """About how many evaluations take that long. It never depends on the clock."""
@@ -71,6 +101,10 @@ class Region:
             values |= {name: left * part for name, part in rest.items()}
         return values
 
+    def point(self, point: Floats) -> dict[str, float]:
+        """All parameters' values at one point."""
+        return {name: float(np.ravel(x)[0]) for name, x in self.values(point[:, None]).items()}
+
     def growth_rate(self, points: Floats) -> Floats:
         possible = np.ones(points.shape[1], bool)
         for group, rows in self._shares:
@@ -80,11 +114,18 @@ class Region:
             rates[possible] = self.growth.growth_rate(self.values(points[:, possible]))
         return rates
 
+    def scatter(self, count: int) -> Floats:
+        """Points spread over the region."""
+        unit = Design("sobol", count, len(self.names), 0, stream=(7,)).points(0)
+        return self.within_totals(self.low[:, None] + unit * (self.high - self.low)[:, None])
+
     def within_totals(self, points: Floats) -> Floats:
         """The points, with shares that sum past their total scaled back."""
         points = points.copy()
         for group, rows in self._shares:
-            points[rows] *= group.total / np.maximum(points[rows].sum(axis=0), group.total)
+            least = self.low[rows, None]
+            above, room = points[rows] - least, group.total - least.sum()
+            points[rows] = least + above * room / np.maximum(above.sum(axis=0), room or 1e-300)
         return points
 
     def totals(self) -> tuple[Floats, Floats]:
@@ -106,8 +147,21 @@ class Region:
             most |= {self.names[k]: np.minimum(high[k], low[k] + room) for k in rows}
         return least, most
 
+    def defined(self, low: Floats, high: Floats) -> Integers:
+        """For each box: +1 if the model is certain to be defined throughout, -1 if nowhere."""
+        return np.broadcast_to(self.growth.defined(*self.corners(low, high)), low.shape[1])
+
+    @cached_property
+    def defined_throughout(self) -> bool:
+        return bool(self.defined(self.low[:, None], self.high[:, None])[0] > 0)
+
     def ceiling(self, low: Floats, high: Floats, sign: int) -> Ceiling | None:
-        """Bound sign · λ over boxes, or None if the model gives no bounds."""
+        """Bound sign · λ over the defined part of boxes, or None if the model gives no bounds."""
+        # A box that was shrunk to its best face stands for more than it holds, and must stay.
+        whole = ((high > low) == (self.high > self.low)[:, None]).all(axis=0)
+        empty = np.zeros(low.shape[1], bool)
+        if whole.any() and not self.defined_throughout:
+            empty[whole] = self.defined(low[:, whole], high[:, whole]) < 0
         slopes = np.stack([np.full(low.shape, -np.inf), np.full(low.shape, np.inf)])
         # The derivatives are partial ones, which say nothing of moving shares.
         shares = [k for _, rows in self._shares for k in rows]
@@ -125,9 +179,11 @@ class Region:
             rise = np.where(high > low, np.abs(slopes).max(axis=0) * (high - low) / 2, 0).sum(
                 axis=0
             )
-        if np.isfinite(rise).any():
-            bound = np.fmin(bound, sign * self.growth_rate((low + high) / 2) + rise)
-        bound = bound + _ROUNDING * np.abs(bound)
+        middle = sign * self.growth_rate((low + high) / 2)
+        if exceeds(middle, np.where(empty, -np.inf, bound)).any():
+            return None  # bounds that fail at a point that was tried are no bounds
+        bound = np.fmin(bound, middle + rise)
+        bound = np.where(empty, -np.inf, bound * (1 + _ROUNDING * np.sign(bound)))
         for group, members in self._shares:
             bound[low[members].sum(axis=0) > group.total] = -np.inf
         return Ceiling(bound, low, high, slopes)
