@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 
 from uncertain_pm import fields
-from uncertain_pm.analysis.crossings import margin_of
-from uncertain_pm.analysis.extremes import extreme
-from uncertain_pm.analysis.nearest import Problem
+from uncertain_pm.analysis.holes import find_hole
+from uncertain_pm.analysis.proximity import PROVED, Search
 from uncertain_pm.analysis.region import Region
 from uncertain_pm.analysis.result import (
     parameter_coordinates,
@@ -20,12 +19,11 @@ from uncertain_pm.analysis.result import (
     variable,
 )
 from uncertain_pm.analysis.tipping import tipping_notes, tipping_values
+from uncertain_pm.analysis.tracing import jump_doubts
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
 from uncertain_pm.errors import ModelError, at, listed, shown, unknown
 from uncertain_pm.models.model import Model
-
-_PROVED = 1e-3  # the proof that nothing is nearer ends this close to the distance
 
 
 def distance(
@@ -40,8 +38,9 @@ def distance(
 
     The distance is the `norm` (1, 2 or inf) of the changes in the parameters `over`, by default the
     uncertain ones. `weights` multiplies each change: by a cost `{name: cost}`, by 1 / |nominal|
-    for "relative", or by 1 / standard deviation for "sd". If the boundary cannot be reached,
-    `distance` is infinite. No point nearer than `distance_proved` is on the other side.
+    for "relative", or by 1 / standard deviation for "sd". In the 2-norm, "sd" respects
+    correlations: it is the Mahalanobis distance. If the boundary cannot be reached, `distance` is
+    infinite. No point nearer than `distance_proved` is on the other side.
     `tipping_value` is where each parameter reaches the boundary on its own.
 
     >>> from uncertain_pm import example
@@ -56,34 +55,34 @@ def distance(
     with at("weights"):
         costs = _read_weights(model, names, weights)
     doubts = list(model._doubts)
-    if still := [name for name in names if np.isinf(costs[name])]:
+    space = model._space
+    # A share that cannot move must stay in the region, or it would make up the difference.
+    ranges = {
+        name: space[name].search_range if np.isfinite(costs[name]) else (0.0, 0.0)
+        for name in names
+        if np.isfinite(costs[name]) or name in space.group_of
+    }
+    region = Region(model, ranges)
+    if still := [n for n in names if np.isinf(costs[n]) and n not in region.remainders]:
         doubts.append(f"A relative change from 0 is undefined, so {listed(still)} cannot move.")
-    region = Region(model, {n: model._space[n].search_range for n in names if n not in still})
-    cost = np.array([costs[name] for name in region.names])
-    side, tips = int(side_of(model.growth_rate(), target)), tipping_values(model, names, target)
-    search = _Search(region, cost, order, side, target)
+    cost = np.nan_to_num([costs[name] for name in region.names], posinf=1.0)
+    precision, correlations = (
+        _precision(model, region.names, order) if weights == "sd" else (None, "none")
+    )
+    side = int(side_of(model.growth_rate(), target))
+    tips, traces = tipping_values(model, names, target)
+    search = Search(region, cost, order, precision, side, target)
     nearest, proved = search.run(dict(zip(names, tips, strict=True)))
-    notes = tipping_notes(names, tips)
-    if nearest is None:
-        length, values = np.inf, np.full(len(names), np.nan)
-        (notes if np.isinf(proved) else doubts).append(
-            "The boundary cannot be reached within the limits, or the intervals where there are "
-            "none."
-            if np.isinf(proved)
-            else "No point of the boundary was found within the limits, but one may exist."
-        )
-    else:
-        length, point = float(search.problem.length(nearest[:, None])[0]), search.values(nearest)
-        values = np.array([np.ravel(point[name])[0] for name in names])
-        if proved < length * (1 - 2 * _PROVED):
-            notes.append(
-                f"The nearest point is the best of many searches. Nothing nearer than {proved:.3g} "
-                "is possible; between that and the distance there is no proof."
-            )
-    if region.remainders:
-        notes.append(f"The share {listed(region.remainders)} makes up the difference, at no cost.")
-    if weights == "sd" and model._space.copula.names:
-        notes.append("Each change is in its own standard deviations, whatever the correlations.")
+    length, values = np.inf, np.full(len(names), np.nan)
+    if nearest is not None:
+        length, point = float(search.problem.length(nearest)), search.values(nearest)
+        values = np.array([point[name] for name in names])
+        if abs(model._dynamics.growth_rate(point)[0] / target - 1) > 1e-6:
+            doubts += jump_doubts(names)
+    certain = proved >= length * (1 - 2 * PROVED)
+    notes = tipping_notes(model, tips, traces) + _notes(model, search, length, proved)
+    if np.isinf(length) and not certain:
+        doubts.append("No point of the boundary was found within the limits, but one may exist.")
     nominal = np.array([model._space.nominal[name] for name in names])
     variables = {
         "distance": scalar(length, "Distance to the boundary"),
@@ -101,12 +100,54 @@ def distance(
         {"norm": f"{order:g}", "over": names, "weights": named, "target": target},
         variables,
         parameter_coordinates(model, names),
+        basis="proved" if certain else "searched",
         doubts=doubts,
         notes=notes,
         points=[dict(zip(names, values, strict=True))],
         norm=f"{order:g}",
+        correlations=correlations,
         weights="costs" if isinstance(named, dict) else named or "none",
     )
+
+
+def _precision(model: Model, names: Sequence[str], norm: float) -> tuple[Floats | None, str]:
+    """The inverse correlations of the changes, and what becomes of correlations, in a word.
+
+    Parameters that stay nominal count, since a change that they do not follow is a surprise.
+    """
+    space = model._space
+    held = [
+        name
+        for group in space.independent_groups
+        for name in group
+        if name not in names and name not in space.group_of and not set(group).isdisjoint(names)
+        if name in model._dynamics.names
+    ]
+    matrix = space.correlation([*names, *held])
+    if np.allclose(matrix, np.eye(len(matrix)), rtol=0, atol=1e-12):
+        return None, "none"
+    if norm != 2 or np.linalg.eigvalsh(matrix)[0] < 1e-9:
+        return None, "ignored"
+    return np.asarray(np.linalg.inv(matrix), float)[: len(names), : len(names)], "respected"
+
+
+def _notes(model: Model, search: Search, length: float, proved: float) -> list[str]:
+    notes, region = [], search.region
+    if np.isinf(proved):
+        notes.append(
+            "The boundary cannot be reached within the limits, or the intervals where there are "
+            "none."
+        )
+    elif proved < length * (1 - 2 * PROVED):
+        notes.append(
+            f"This is the best of many searches. Nothing nearer than {proved * 0.995:.3g} is on "
+            "the other side; beyond that there is no proof."
+        )
+    if region.remainders:
+        notes.append(f"The share {listed(region.remainders)} makes up the difference, at no cost.")
+    if hole := find_hole(model, search.around(length)).words:
+        notes.append(f"The search left out values at which the model is undefined: {hole}.")
+    return notes
 
 
 def _read_norm(norm: Any) -> float:
@@ -132,95 +173,4 @@ def _read_weights(model: Model, names: Sequence[str], weights: Any) -> dict[str,
     for name in names:
         if name not in space.uncertain or not np.isfinite(space.uncertain[name].sd):
             raise ModelError(f"{name} has no standard deviation. Leave it out, or give costs.")
-    return {name: 1 / space.uncertain[name].sd for name in names}
-
-
-class _Search:
-    """Works on x = cost · (values - nominal)."""
-
-    def __init__(self, region: Region, cost: Floats, norm: float, side: int, target: float) -> None:
-        self.region, self.cost, self.side, self.target = region, cost, side, target
-        matrix, totals = region.totals()
-        self.problem = Problem(
-            lambda x: side * margin_of(region.growth_rate(self.points(x)), target),
-            cost * (region.low - region.nominal),
-            cost * (region.high - region.nominal),
-            cost * region.scale,
-            norm,
-            (matrix / cost, totals - matrix @ region.nominal),
-        )
-
-    def points(self, x: Floats) -> Floats:
-        region = self.region
-        return np.clip(region.nominal + x.T / self.cost, region.low, region.high).T
-
-    def offsets(self, points: Floats) -> Floats:
-        return ((points.T - self.region.nominal) * self.cost).T
-
-    def values(self, x: Floats) -> dict[str, Any]:
-        return self.region.values(self.points(x[:, None]))
-
-    def run(self, tips: Mapping[str, float]) -> tuple[Floats | None, float]:
-        """The nearest point found, if any, and a distance within which there is certainly none."""
-        region, problem = self.region, self.problem
-        if self.side == 0:
-            return np.zeros(len(self.cost)), 0.0
-        if not region.names:
-            return None, np.inf
-        space = region.space
-        moves = [space.moved(space.nominal, {k: x}) for k, x in tips.items() if np.isfinite(x)]
-        alone = np.array([[move[name] for move in moves] for name in region.names], float)
-        alone = self.offsets(alone)
-        alone = alone[:, problem.margin(alone) <= 1e-8] if moves else alone
-        starts = np.hstack([alone, problem.scout(region.afford(0.004, 8, 256))])
-        if not starts.size:
-            farthest = extreme(region, -self.side, beyond=self.target)
-            if self.side * (farthest.reached - self.target) > 0:
-                return None, np.inf if self.side * (farthest.bound - self.target) > 0 else 0.0
-            starts = problem.pulled_in(self.offsets(farthest.point[:, None]))
-            if not starts.size:
-                return None, 0.0
-        most = region.afford(0.0004 / len(self.cost), 2, 12)
-        return self._prove(problem.minima(starts, most, within=3)[:, 0])
-
-    def _safe(self, low: Floats, high: Floats) -> tuple[Any, Any]:
-        """Which boxes lie wholly on the nominal side, and what is known of each."""
-        found = self.region.ceiling(low, high, -self.side)
-        return found and found.bound < -self.side * self.target, found
-
-    def _prove(self, best: Floats) -> tuple[Floats, float]:
-        """Cover the ball around the nominal point with safe boxes, or find a nearer point."""
-        region, problem = self.region, self.problem
-        radius = float(problem.length(best))
-        # A cube holds the ball of the same radius, which is the most that many dimensions allow.
-        radii = radius * (1 - _PROVED) * np.geomspace(1, 1e-3, 24)
-        cubes = np.ones((len(best), 1)) * radii
-        low, high = self.points(-cubes), self.points(cubes)
-        safe, found = self._safe(low, high)
-        if found is None:
-            return best, 0.0
-        floor, low, high = radii[safe].max(initial=0), low[:, :1], high[:, :1]
-        budget = region.afford_boxes(1.2 / len(best), 20, 40_000)
-        while True:
-            closest = np.clip(region.nominal[:, None], low, high)
-            reach = problem.length(self.offsets(closest))
-            order = np.argsort(reach, kind="stable")
-            order = order[reach[order] < radius * (1 - _PROVED)]
-            if not len(order) or budget <= 0:
-                nearest_open = reach[order].min(initial=radius * (1 - _PROVED))
-                return best, float(max(floor, nearest_open))
-            now, later = np.split(order, [min(512, budget // 8 + 1)])
-            budget -= len(now) + 20
-            safe, found = self._safe(low[:, now], high[:, now])
-            tried = self.offsets(np.hstack([closest[:, now], (found.low + found.high) / 2]))
-            tried = tried[:, (problem.length(tried) < radius) & (problem.margin(tried) <= 0)]
-            if (tried := problem.pulled_in(tried)).size:
-                best = problem.minima(tried, 1, within=1)[:, 0]
-                radius = float(problem.length(best))
-            # Cut across the longest side as the distance measures it, unless λ ignores that side.
-            slopes = np.where((found.slopes == 0).all(axis=0), 0.0, self.cost[:, None])[None]
-            halves = region.halves(low[:, now[~safe]], high[:, now[~safe]], slopes[..., ~safe])
-            low, high = (
-                np.hstack([low[:, later], halves[0]]),
-                np.hstack([high[:, later], halves[1]]),
-            )
+    return {name: 1 / space.marginal(name).sd for name in names}

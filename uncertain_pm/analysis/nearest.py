@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,9 +45,43 @@ class Problem:
     scale: Floats  # of a change that matters, along each axis
     norm: float = 2
     totals: tuple[Floats, Floats] | None = None  # further constraints M x ≤ b
+    precision: Floats | None = None  # P, for the length √(x'Px) in place of the 2-norm
 
     def length(self, points: Floats) -> Any:
-        return np.linalg.norm(points, self.norm, axis=0)
+        return np.linalg.norm(self._whitened(points), self.norm, axis=0)
+
+    def least_length(self, low: Floats, high: Floats) -> Floats:
+        """For each box, a length that none of its points falls short of."""
+        points = np.clip(0, low, high)
+        if (precision := self.precision) is None:
+            return self.length(points)
+        for k in np.tile(np.arange(len(points)), 8):
+            points[k] = np.clip(
+                points[k] - precision[k] @ points / precision[k, k], low[k], high[k]
+            )
+        # By Cauchy and Schwarz, x'Pc is at most the product of the two lengths, for any c.
+        pull = precision @ points
+        least = np.minimum(pull * low, pull * high).sum(axis=0).clip(0)
+        return least / np.maximum(self.length(points), 1e-300)
+
+    @cached_property
+    def covariance(self) -> Floats | None:
+        return None if self.precision is None else np.asarray(np.linalg.inv(self.precision), float)
+
+    @cached_property
+    def _root(self) -> Floats | None:
+        return (
+            None
+            if self.precision is None
+            else np.asarray(np.linalg.cholesky(self.precision).T, float)
+        )
+
+    def _whitened(self, points: Floats) -> Floats:
+        return points if self._root is None else self._root @ points
+
+    def _aligned(self, a: Floats, b: Floats, cosine: float) -> bool:
+        a, b = self._whitened(a), self._whitened(b)
+        return bool(a @ b > cosine * np.linalg.norm(a) * np.linalg.norm(b))
 
     def _clipped(self, points: Floats) -> Floats:
         return np.clip(points, self.low[:, None], self.high[:, None])
@@ -65,6 +100,9 @@ class Problem:
         strongest = np.argsort(-np.abs(downhill * self.scale), kind="stable")[: max(rays // 2, 16)]
         axes = np.eye(size)[:, strongest]
         chosen = [downhill, np.sign(downhill), downhill * self.scale**2]
+        if self.covariance is not None:
+            chosen.append(self.covariance @ downhill)
+            scattered[:, 1::2] = np.linalg.cholesky(self.covariance) @ scattered[:, 1::2]
         directions = np.hstack([np.transpose(chosen), axes, -axes, scattered])
         # A ray bends where it meets a limit, so it runs until its last coordinate does.
         room = np.where(directions > 0, self.high[:, None], self.low[:, None])
@@ -108,16 +146,18 @@ class Problem:
                 found and self.length(start) > within * min(map(self.length, found))
             ):
                 break
-            if not any(_aligned(start, other, 0.95) for other in tried + found):
+            if not any(self._aligned(start, other, 0.95) for other in tried + found):
                 tried.append(start)
                 closer = self._nearer(start, self._follow_gradient(start))
                 if not any(
-                    _aligned(closer, other, 0.99) and self.length(closer) >= self.length(other)
+                    self._aligned(closer, other, 0.99) and self.length(closer) >= self.length(other)
                     for other in found
                 ):
                     found.append(self._descend(closer))
         found.sort(key=self.length)
-        kept = [x for k, x in enumerate(found) if not any(_aligned(x, y, 0.995) for y in found[:k])]
+        kept = [
+            x for k, x in enumerate(found) if not any(self._aligned(x, y, 0.995) for y in found[:k])
+        ]
         return np.array(kept).reshape(-1, len(self.low)).T
 
     def _descend(self, best: Floats) -> Floats:
@@ -160,9 +200,11 @@ class Problem:
         size = np.abs(slope) / np.abs(slope).max()
         # As the norm goes to 1, ever more of the change falls to the steepest axis.
         direction = -np.sign(slope) * size ** {1: 30, 2: 1}.get(int(min(self.norm, 3)), 0)
+        direction = direction if self.covariance is None else self.covariance @ direction
         t = np.geomspace(1e-9, 1e30, 1200) * self.scale.min()
         path = self._clipped(np.outer(direction, t))
-        return np.clip(direction * np.interp(needed, -slope @ path, t), self.low, self.high)
+        gained = np.maximum.accumulate(-slope @ path)
+        return np.clip(direction * np.interp(needed, gained, t), self.low, self.high)
 
     def _polish(self, start: Floats, leash: float) -> tuple[Floats, bool]:
         """Sequential quadratic programming, on variables v with x = mix · v."""
@@ -196,8 +238,13 @@ class Problem:
             "fun": lambda v: np.nan_to_num(-self.margin(place(v)[:, None]) / steepness, nan=-1.0),
             "jac": lambda v: -self._slope(place(v))[1] @ mix * radius / steepness,
         }
+
+        def half_square(v: Floats) -> tuple[float, Floats]:
+            pull = v if self.precision is None else self.precision @ v
+            return float(v @ pull) / 2, pull
+
         found = optimize.minimize(
-            (lambda v: (v @ v / 2, v)) if self.norm == 2 else (lambda v: (cost @ v, cost)),
+            half_square if self.norm == 2 else (lambda v: (cost @ v, cost)),
             v,
             jac=True,
             method="SLSQP",
@@ -206,7 +253,3 @@ class Problem:
             options={"ftol": 1e-14, "maxiter": 100 if size < 50 else 25},
         )
         return place(np.nan_to_num(found.x)), bool(found.success)
-
-
-def _aligned(a: Floats, b: Floats, cosine: float) -> bool:
-    return bool(a @ b > cosine * np.linalg.norm(a) * np.linalg.norm(b))
