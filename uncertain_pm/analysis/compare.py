@@ -9,7 +9,7 @@ import xarray as xr
 from uncertain_pm.analysis import convergence as repeats
 from uncertain_pm.analysis import growth_map as maps
 from uncertain_pm.analysis.boundary import method_name
-from uncertain_pm.analysis.integration import choose_integrator, integral
+from uncertain_pm.analysis.integration import Chance, choose_integrator, integral, sharpened
 from uncertain_pm.analysis.propagate import Sampled
 from uncertain_pm.analysis.result import result, scalar, variable
 from uncertain_pm.analysis.run import Run
@@ -38,7 +38,9 @@ def compare(
 
     The result holds all that `propagate` gives for the same seed. `p_boundary` is the mean, over
     the draws of the other parameters, of the exact probability that `solve_for` lies on the
-    growing side. By default that is the parameter that leaves the least to sampling.
+    growing side. By default that is the parameter that leaves the least to sampling. If a side
+    is too unlikely for that to resolve, `p_boundary` comes from importance sampling around the
+    boundary's likeliest points, and `attrs["method"]` says so.
     `disagreements` counts the draws whose `boundary_side` is not the `side` of their eigenvalue.
 
     `map_over`, two names or `{name: values}` for two, fills `map_fraction` and `map_boundary`.
@@ -56,7 +58,8 @@ def compare(
     integrator = choose_integrator(model, solve_for, run.target)
     tally = run.sample(workers, integrator, client=client)
     sampled = Sampled(run, tally)
-    p, error = integral(run, tally)
+    chance = sharpened(run, integral(run, tally, integrator), 1, workers)
+    p, error = chance[:2]
     disagreements = tally.count("disagrees")
     variables = {
         "p_boundary": scalar(p, f"P(λ > {run.target:.10g}), integrated over the boundary"),
@@ -79,12 +82,13 @@ def compare(
             f"search along {integrator.name} missed crossings, so trust the sampled fraction, or "
             "solve for another parameter."
         )
-    notes = sampled.notes() + _notes(integrator.name, tally, grid, variables, sizes)
-    if integrator.name in model._space.joint.columns:
-        notes.append(
-            f"{integrator.name} comes from joint draws, so it has no distribution to integrate. "
-            "The "
-            "boundary only classifies each draw, and its estimate is the sampled fraction."
+    notes = sampled.notes() + _notes(model, integrator.name, tally, chance)
+    notes += _notes_on_extras(model, grid, variables, sizes)
+    if chance.undefined > 1e-15:
+        matters = chance.undefined > max(0.01 * min(p, 1 - p), error)
+        (doubts if matters else notes).append(
+            f"The model is undefined for extreme values, with a probability of about "
+            f"{chance.undefined:.1g}. None was drawn, and they count for neither side."
         )
     options = sampled.options | {
         "solve_for": integrator.name,
@@ -97,29 +101,42 @@ def compare(
         options,
         variables,
         coordinates,
+        basis=chance.basis,
         doubts=doubts,
         notes=notes,
-        n=sampled.n,
+        **sampled.attrs,
         solve_for=integrator.name or "",
-        method=method_name(tally.count("closed_form") > 0),
+        method="importance sampling"
+        if chance.by_importance
+        else method_name(tally.count("closed_form") > 0),
     )
 
 
-def _notes(
-    name: str | None,
-    tally: Tally,
-    grid: Mapping[str, Any],
-    variables: Mapping[str, xr.Variable],
-    sizes: list[int],
-) -> list[str]:
+def _notes(model: Model, name: str | None, tally: Tally, chance: Chance) -> list[str]:
     notes = []
     if name and not tally.count("crossed"):
-        notes.append(f"In no draw can {name}, within its range, take λ across the target.")
-    if tally.count("undefined"):
+        notes.append(f"In no draw was {name}, within its range, found to take λ across the target.")
+    if name and not model._space.integrable(name):
         notes.append(
-            f"The model is undefined for some extreme values of {name}, none of which was drawn. "
-            "The integral gives them the side of the values next to them."
+            f"Given the others, {name} has no distribution to integrate. The boundary only "
+            "classifies each draw, and its estimate is the fraction of the draws."
         )
+    if chance.by_importance:
+        notes.append(
+            "Too few draws came near the less likely side, so p_boundary is from importance "
+            "sampling around the boundary, as in rare_probability."
+        )
+    if chance.basis == "searched":
+        notes.append(f"The search along {name} is no proof: it could have missed a narrow window.")
+    return notes
+
+
+def _notes_on_extras(
+    model: Model, grid: Mapping[str, Any], variables: Mapping[str, xr.Variable], sizes: list[int]
+) -> list[str]:
+    notes = []
+    if grid.keys() & model._space.joint.columns:
+        notes.append("On the map, the other joint draws come from the rows nearest to each point.")
     if grid:
         notes.append(
             f"Each point of the map has up to {maps.DRAWS} draws of the other parameters. "

@@ -3,20 +3,29 @@
 For each draw of the other parameters, find where one parameter crosses the boundary, and take the
 exact probability of its growing side from its conditional distribution. The mean of these
 probabilities is P(growth). It is smooth where the draws' sides are a step, so it converges faster.
+
+Where a side is so unlikely that the draws barely see it, their spread understates the error. Probes
+in the tails show how much they may have missed, and importance sampling then takes over.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from uncertain_pm.analysis.crossings import BATCH, find_crossings
+from uncertain_pm.analysis.importance import integrate
 from uncertain_pm.analysis.influence import by_influence
+from uncertain_pm.analysis.result import Basis
+from uncertain_pm.analysis.routes import Scores, find_routes
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.tally import Tally
-from uncertain_pm.arrays import Integers, Values, slices, take
+from uncertain_pm.arrays import Floats, Integers, Values, count_of, slices, take
+from uncertain_pm.core.pattern import ON_BOUNDARY
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.models.model import Model
+from uncertain_pm.parameters.dependence import probability_of
 from uncertain_pm.parameters.distribution import EDGE
 from uncertain_pm.sampling import estimates
 from uncertain_pm.sampling.design import Design
@@ -24,6 +33,21 @@ from uncertain_pm.sampling.design import Design
 _CANDIDATES = 6
 _PILOT_DRAWS = 256
 _FEW = 10
+_FLAGS = ("disagrees", "closed_form", "crossed", "undefined", "incomplete")
+_UNRESOLVED = 0.05  # an error of this much of the smaller probability calls for another method
+_LEAST_RARE_DRAWS, _RARE_NANOSECONDS = 8192, 2e9
+
+
+class Chance(NamedTuple):
+    value: float
+    error: float
+    basis: Basis
+    by_importance: bool = False
+    undefined: float = 0.0  # the probability of values at which the model is undefined
+
+    @property
+    def unresolved(self) -> bool:
+        return self.error > _UNRESOLVED * min(self.value, 1 - self.value)
 
 
 @dataclass(frozen=True)
@@ -38,23 +62,29 @@ class Integrator:
     def __call__(self, values: Values, side: Integers) -> dict[str, Any]:
         if self.name is None:
             none = np.zeros(len(side), bool)
-            flags = dict.fromkeys(["disagrees", "closed_form", "crossed", "undefined"], none)
+            flags = dict.fromkeys(_FLAGS, none)
             return flags | {"boundary_side": side, "probability": 1.0 * (side == self.side)}
         parts = [self._batch(self.name, take(values, k), side[k]) for k in slices(len(side), BATCH)]
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+    def probabilities(self, values: Values) -> Floats:
+        return self(values, np.full(count_of(values), self.side, np.int8))["probability"]
 
     def _batch(self, name: str, values: Values, side: Integers) -> dict[str, Any]:
         space, drawn = self.model._space, values[name]
         ends = space.uncertain[name].span(EDGE)
         # With one uncertain parameter there is one line, and every draw lies on it.
         lines = space.lines(values, name)
-        found = find_crossings(self.model._dynamics, lines, space[name], ends, self.target)
+        found = find_crossings(
+            self.model._dynamics, lines, space[name], ends, self.target, thorough=len(lines) == 1
+        )
         boundary_side = np.nan_to_num(found.side_at(drawn)).astype(np.int8)
-        if name in space.joint.columns:  # its row leaves it one value, which may be the root itself
-            probability = 1.0 * ((boundary_side == self.side) & (side != 0))
-        else:
+        if space.integrable(name):
             levels = space.conditional_cdf(name, values)(found.starts)
-            probability = found.probability(levels, self.side)
+            probability = found.probability(levels, found.sides == self.side)
+            undefined = found.probability(levels, found.undefined)
+        else:  # only the drawn value is known, and it may be the root itself
+            probability, undefined = 1.0 * ((boundary_side == self.side) & (side != 0)), np.zeros(1)
         # A draw can be on the boundary by the tolerance on λ, yet a hair to one side of the root.
         touching = (np.abs(found.starts - drawn[:, None]) < 1e-6 * space[name].scale).any(axis=1)
         measures = {
@@ -63,7 +93,8 @@ class Integrator:
             "disagrees": (boundary_side != side) & ~(touching & (side == 0)),
             "crossed": found.crossed.any(axis=1),
             "closed_form": found.closed_form,
-            "undefined": found.partly_undefined,
+            "undefined": undefined,
+            "incomplete": ~found.complete,
         }
         return {key: np.broadcast_to(value, len(side)) for key, value in measures.items()}
 
@@ -86,31 +117,87 @@ def choose_integrator(model: Model, solve_for: str | None, target: float) -> Int
     values = model._space.draw(pilot.points(0))
 
     def variance_removed(integrator: Integrator) -> float:
-        q = integrator(values, np.zeros(pilot.n, np.int8))["probability"]
+        q = integrator.probabilities(values)
         return float(np.mean(q * (1 - q)))
 
     ranked = by_influence(model)
     # A column of joint draws has no distribution given its row, so nothing to integrate.
-    strongest = [name for name in ranked if name not in model._space.joint.columns][
-        :_CANDIDATES
-    ] or ranked[:1]
+    strongest = [name for name in ranked if model._space.integrable(name)][:_CANDIDATES] or ranked[
+        :1
+    ]
     return max((Integrator(model, name, target) for name in strongest), key=variance_removed)
 
 
-def integral(run: Run, tally: Tally) -> tuple[float, float]:
-    """The probability that an integrator has measured, and its standard error."""
+def integral(run: Run, tally: Tally, integrator: Integrator) -> Chance:
+    """The probability that an integrator has measured, with an error that covers its tails."""
+    model, name = run.model, integrator.name
     p, error = estimates.mean(tally.replicates("probability"))
-    if len(run.model.uncertain) < 2 and not run.model._space.joint.columns:
-        return p, 0.0  # nothing is left to sampling
-    if tally.count("crossed") < _FEW:
-        # The draws saw too little of the boundary for their spread to measure the error.
-        return p, float(np.fmax(error, 1 / tally.size))
-    return p, error
+    undefined = estimates.mean(tally.replicates("undefined"))[0]
+    if name is None:
+        return Chance(p, 0.0, "exact")
+    if not model._space.integrable(name):
+        counted = run.fraction(tally.replicates("probability"))
+        return Chance(p, counted.error, "sampled")
+    if len(model.uncertain) == 1:  # nothing is left to sampling, but for the cut in endless tails
+        cut = p in (0, 1) and np.isinf(model._space.uncertain[name].support).any()
+        basis: Basis = "searched" if tally.count("incomplete") else "exact"
+        return Chance(p, EDGE * cut, basis, undefined=undefined)
+    # If the draws saw too little of the boundary, their spread cannot measure the error.
+    unseen = 1.0 if tally.count("crossed") < _FEW else _beyond_the_draws(integrator, tally.reach)
+    return Chance(p, float(np.fmax(error, unseen / tally.size)), "sampled", undefined=undefined)
+
+
+def _beyond_the_draws(integrator: Integrator, reach: tuple[float, float]) -> float:
+    """How far the probability gets, in the tails, beyond all that the draws gave.
+
+    The next draw falls outside the range of n earlier ones with a chance of about 1 / n, so this
+    over n is about the most that they can have missed.
+    """
+    model, size = integrator.model, len(integrator.model.uncertain)
+    count = _PILOT_DRAWS // (2 if model._dynamics.cost(model.uncertain) < 20_000 else 16)
+    scores = special.ndtri(Design("sobol", count, size, 0, (11,)).points(0))
+    axes = 4.5 * np.eye(size, min(size, 2 * count))
+    scores = np.hstack([scores * np.resize([1.6, 2.5], count), axes, -axes])
+    values = model._space.draw(probability_of(scores))
+    values = take(values, ~np.isnan(model._dynamics.side(values, integrator.target)))
+    try:
+        probes = integrator.probabilities(values) if count_of(values) else np.array(reach)
+    except ModelError:
+        return 1.0
+    low, high = reach
+    # A smooth curve passes the range of the draws a little, and that is in their spread already.
+    return max(low - probes.min(), probes.max() - high, 0) - 0.1 * (high - low)
+
+
+def sharpened(run: Run, chance: Chance, side: int, workers: int | None) -> Chance:
+    """The same by importance sampling, if the draws left it unresolved and that does better."""
+    model = run.model
+    cost = model._dynamics.cost(model.uncertain) + 200 * len(model.uncertain)
+    draws = int(min(max(15 * run.design.n, _LEAST_RARE_DRAWS), _RARE_NANOSECONDS / cost, 2**22))
+    if chance.basis != "sampled" or not chance.unresolved:
+        return chance
+    if model._space.joint.columns or draws < _LEAST_RARE_DRAWS:
+        return chance
+    likely = chance.value > 0.5
+    # What is not on a side may be at the target itself, which is nudged so that it counts.
+    scores = Scores(
+        model, -side if likely else side, run.target * (1 + 2 * ON_BOUNDARY * side * likely)
+    )
+    routes = find_routes(scores, min(draws // 8, 8192), run.design.seed)
+    if not routes.points.size:
+        return chance
+    found = integrate(scores, routes, draws, run.design.seed, workers)
+    p = 1 - found.probability - found.undefined if likely else found.probability
+    agrees = abs(p - chance.value) < 5 * np.hypot(chance.error, found.error)
+    if found.lower_bound or not agrees or not 0 < found.error < chance.error:
+        return chance
+    error = max(found.error, EDGE, found.undefined * likely)
+    return Chance(p, error, "sampled", True, max(found.undefined, chance.undefined))
 
 
 def chance_of_growth(
     run: Run, solve_for: str | None = None, workers: int | None = None, side: int = 1
-) -> tuple[float, float]:
-    """The boundary estimate of P(growth), or of the other `side`, with its standard error."""
+) -> Chance:
+    """The boundary estimate of P(growth), or of the other `side`."""
     integrator = replace(choose_integrator(run.model, solve_for, run.target), side=side)
-    return integral(run, run.sample(workers, integrator))
+    return integral(run, run.sample(workers, integrator), integrator)

@@ -5,9 +5,11 @@ import xarray as xr
 
 from uncertain_pm import fields
 from uncertain_pm.analysis.extremes import extreme
-from uncertain_pm.analysis.line_sampling import Scores, design_points, integrate
+from uncertain_pm.analysis.holes import find_hole, hole_doubts, scope
+from uncertain_pm.analysis.importance import Rare, integrate
 from uncertain_pm.analysis.region import Region
 from uncertain_pm.analysis.result import (
+    Basis,
     assumptions,
     parameter_coordinates,
     require_model,
@@ -15,10 +17,15 @@ from uncertain_pm.analysis.result import (
     scalar,
     variable,
 )
+from uncertain_pm.analysis.routes import Routes, Scores, design_point, find_routes
+from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
 from uncertain_pm.errors import ModelError
 from uncertain_pm.models.model import Model
 from uncertain_pm.sampling.design import Design, read_seed
+
+_EVALUATIONS = 15  # for each of n
+_MOST_SCOUTS = 30_000
 
 
 def rare_probability(
@@ -33,8 +40,9 @@ def rare_probability(
 
     It is meant for probabilities too small to count in a sample, down to 1e-9 and beyond. `side` is
     the side in question: +1 growth, -1 decline. `design_point` is the most likely way to get
-    there, and `share` says how much of the blame each parameter takes. Each of the `n` draws is a
-    line, on which λ is found about 15 times; `evaluations` is the total.
+    there, and `share` says how much of the blame each parameter takes. λ is found about 15 `n`
+    times; `evaluations` is the total. If `attrs["lower_bound"]` is 1, the draws saw too little,
+    and the probability may be greater than its error allows.
 
     >>> from uncertain_pm import example
     >>> found = rare_probability(example("thistle"), seed=1)
@@ -51,42 +59,40 @@ def rare_probability(
             f"{rows:,} joint draws say nothing of what is rarer than 1 in {rows:,}. Use "
             "propagate, or give the parameters distributions."
         )
-    scores, size = Scores(model), len(model.uncertain)
-    side = -1 if side_of(scores.at(np.zeros((size, 1))), target)[0] > 0 else 1
-    points = design_points(scores, side, target)
-    notes = assumptions(model)
-    if points.size:
-        p, error = integrate(scores, points, side, target, Design("sobol", n, size, seed), workers)
-        if p > 0.5:  # the median draw lies on the less likely side
-            p, side = 1 - p, -side
-        if error > 0.05 * p or p < 1e-13:
-            doubts.append(
-                f"The probability is poorly resolved: {p:.2g} with a standard error of "
-                f"{error:.2g}. "
-                "Trust only its order of magnitude, or raise n."
-            )
-        if points.shape[1] > 1:
-            notes.append(
-                f"There are {points.shape[1]} ways to the boundary. The design point is the "
-                "likeliest."
-            )
+    side, notes = _less_likely_side(model, target), assumptions(model)
+    scores, scouts = Scores(model, side, target), min(max(2 * n, 2048), _MOST_SCOUTS)
+    routes = find_routes(scores, scouts, seed)
+    basis: Basis = "sampled"
+    said = {"undefined": "", "left_out": ""}
+    if not routes.points.size:
+        region = Region.of_uncertainty(model)
+        end = extreme(region, side, beyond=target)
+        if side * side_of(np.array(end.bound), target) <= 0:
+            hole = find_hole(model, region, end.undefined)
+            basis, said, doubts = "proved", scope(model, hole), doubts + hole_doubts(hole)
+        else:
+            routes = find_routes(scores, scouts, seed, scores.of(region.point(end.point), 1))
+    if routes.points.size:
+        found, best = _sampled(scores, routes, _EVALUATIONS * n, seed, workers)
+        basis = "searched" if found.lower_bound else "sampled"
+        doubts, notes = doubts + _doubts(found), notes + _notes(found, scores)
     else:
-        end = extreme(Region.of_uncertainty(model), side, beyond=target)
-        p = error = 0.0 if side * (end.bound - target) <= 0 else np.nan
-        points = np.full((size, 1), np.nan)
-        (notes if p == 0 else doubts).append(
-            "No value that can be drawn reaches the other side."
-            if p == 0
-            else "The search found no way to the other side, but cannot rule one out. "
-            "Its probability is undefined here, and probably below 1e-15."
-        )
-    if scores.undefined:
-        notes.append("Far tails in which the model is undefined take the side next to them.")
-    best = points[:, 0]
+        nothing, best = 0.0 if basis == "proved" else np.nan, np.full(scores.size, np.nan)
+        found = Rare(nothing, nothing, False, 0.0, 1.0)
+        if basis == "proved":
+            notes.append("No value that can be drawn reaches the other side.")
+        else:
+            basis = "searched"
+            doubts.append(
+                "The search found no way to the other side that has a probability, but cannot rule "
+                "one out. So the probability is undefined here."
+            )
+    p, error = found[:2]
     values = scores.values(np.nan_to_num(best[:, None]))
-    design_point = np.array([values[name][0] for name in model.uncertain]) + 0 * best
+    own = best[: len(model.uncertain)]
+    point = np.array([values[name][0] for name in model.uncertain]) + 0 * own
     with np.errstate(invalid="ignore"):
-        share = best**2 / (best @ best)
+        share = own**2 / (own @ own)
     name = "growth" if side > 0 else "decline"
     variables = {
         "probability": scalar(
@@ -96,21 +102,69 @@ def rare_probability(
         "side": scalar(np.int8(side), "The unlikely side (+1 growth, -1 decline)"),
         "reliability_index": scalar(np.linalg.norm(best), "Distance to the design point, in sd"),
         "evaluations": scalar(sum(scores.counts), "Times that λ was found"),
-        "design_point": variable("parameter", design_point, "Design point"),
+        "design_point": variable("parameter", point, "Design point"),
         "share": variable("parameter", share, "Share of the blame"),
     }
     options, coordinates = (
         {"n": n, "seed": seed, "target": target},
         parameter_coordinates(model, model.uncertain),
     )
-    likeliest = [dict(zip(model.uncertain, design_point, strict=True))]
+    likeliest = [dict(zip(model.uncertain, point, strict=True))]
     return result(
         "rare_probability",
         model,
         options,
         variables,
         coordinates,
+        basis=basis,
         doubts=doubts,
         notes=notes,
         points=likeliest,
+        lower_bound=int(found.lower_bound),
+        **said,
     )
+
+
+def _less_likely_side(model: Model, target: float) -> int:
+    count = 2 ** int(np.clip(np.log2(2e8 / model._dynamics.cost(model.uncertain)), 7, 12))
+    draws = model._space.draw(Design("sobol", count, len(model.uncertain), 0).points(0))
+    return -1 if np.nansum(model._dynamics.side(draws, target)) > 0 else 1
+
+
+def _sampled(
+    scores: Scores, routes: Routes, draws: int, seed: int, workers: int | None
+) -> tuple[Rare, Floats]:
+    """The probability, and the design point, which is a route too."""
+    best = design_point(scores, routes)
+    if np.linalg.norm(best) < np.linalg.norm(routes.points[:, 0]) - 0.05:
+        routes = routes._replace(points=np.column_stack([best, routes.points]))
+    return integrate(scores, routes, draws, seed, workers), best
+
+
+def _doubts(found: Rare) -> list[str]:
+    doubts = []
+    if found.lower_bound:
+        doubts.append(
+            "The ways to the other side are too many or too irregular for the draws to cover, so "
+            "the probability is a lower bound. Raise n."
+        )
+    elif found.error > 0.05 * found.probability or found.probability < 1e-13:
+        doubts.append(
+            f"The probability is poorly resolved: {found.probability:.2g} with a standard error of "
+            f"{found.error:.2g}. Trust only its order of magnitude."
+        )
+    if found.undefined > 0.01 * found.probability:
+        doubts.append(
+            f"The model is undefined with a probability of about {found.undefined:.1g} or more, "
+            "which counts for neither side. Add limits, or use distributions that stay in range."
+        )
+    return doubts
+
+
+def _notes(found: Rare, scores: Scores) -> list[str]:
+    notes = ["A way to the other side that neither the search nor any draw met is not counted."]
+    if found.chief_share < 0.8:
+        notes.append("There is more than one way to the boundary. The design point is one of them.")
+    if scores.met_undefined:
+        notes.append("Far tails in which the model is undefined count for neither side.")
+    return notes

@@ -84,8 +84,11 @@ class Checkpoint:
                 )
         zeros, dropped, first = header["bins"]
         totals = {key[6:]: [array] for key, array in arrays.items() if key.startswith("total ")}
-        histogram, reach = Histogram(zeros, dropped, first, arrays["counts"]), header.get("reach")
-        return Tally(totals, histogram, tasks=header["tasks"], reach=tuple(reach or Tally.reach))
+        histogram, reach = (
+            Histogram(zeros, dropped, first, arrays["counts"]),
+            header.get("reach", (1, 0)),
+        )
+        return Tally(totals, histogram, tasks=header["tasks"], reach=(reach[0], reach[1]))
 
 
 def read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:

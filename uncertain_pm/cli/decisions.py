@@ -46,7 +46,9 @@ def probability_bounds(model: Any, **options: Any) -> Any:
 @analysis_command("seed", "target", "workers", panel=_DECIDING)
 def rare_probability(
     model: Any,
-    n: Annotated[float, Option("--n", metavar="N", help="The number of lines.")] = 10_000,
+    n: Annotated[
+        float, Option("--n", metavar="N", help="The effort: about 15 N values of λ.")
+    ] = 10_000,
     **options: Any,
 ) -> Any:
     """The chance of the unlikely side, however small."""
