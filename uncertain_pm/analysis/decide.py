@@ -1,19 +1,15 @@
 """How far may, or must, a lever move?"""
 
-from collections.abc import Callable
-from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
-from scipy import optimize
 
-from uncertain_pm import fields, tasks
-from uncertain_pm.analysis.boundary import trace
+from uncertain_pm import fields
 from uncertain_pm.analysis.bounds import gap_doubts, range_notes
-from uncertain_pm.analysis.crossings import margin_of, search_nodes
-from uncertain_pm.analysis.extremes import Extreme, extreme
-from uncertain_pm.analysis.integration import chance_of_growth, choose_integrator
-from uncertain_pm.analysis.region import Region
+from uncertain_pm.analysis.holes import Hole, hole_doubts, scope
+from uncertain_pm.analysis.integration import choose_integrator
+from uncertain_pm.analysis.levels import End, Findings, Question, Stretch
 from uncertain_pm.analysis.result import (
     about,
     assumptions,
@@ -24,9 +20,13 @@ from uncertain_pm.analysis.result import (
     variable,
 )
 from uncertain_pm.analysis.run import Run
+from uncertain_pm.analysis.sampled_levels import SampledLevels, chance_at
+from uncertain_pm.analysis.sweep import Sweep, sweep
+from uncertain_pm.analysis.worst_levels import WorstLevels
 from uncertain_pm.arrays import Floats
-from uncertain_pm.errors import ModelError, at, unknown
+from uncertain_pm.errors import ModelError, at, listed, unknown
 from uncertain_pm.models.model import Model
+from uncertain_pm.parameters.parameter import Parameter
 
 _CURVE_DRAWS = 1024
 _COSTLY = 20_000  # nanoseconds a draw, past which the curve makes do with fewer
@@ -48,7 +48,11 @@ def decide(
 
     `want` is "growth" or "decline", and `confidence=1` is the worst case over the intervals.
     `attrs["outcome"]` says how to read it: "at least" or "at most" the level, or, with a NaN level,
-    "any" or "none" within the limits. `probability` is the curve against the lever.
+    "any" or "none" within the limits. Those become "any defined" and "none defined" if some levels
+    leave the model undefined. The answer covers the levels from `covered_low` to `covered_high`.
+    If `attrs["basis"]` is "searched", it holds only at the levels tried. `probability` is the curve
+    against the lever. When no level is enough, `best_probability` is the best found, at
+    `best_level`.
 
     >>> from uncertain_pm import example
     >>> found = decide(example("thistle"), lever="x", want="decline", confidence=1)
@@ -70,197 +74,162 @@ def decide(
         raise ModelError(
             f"confidence is a probability up to 1, such as 0.95, but is {confidence:g}."
         )
-    study = _Lever(run, lever, sign, confidence, workers)
-    levels = study.scan()
-    scores = np.array([study.score(x) for x in levels])
-    levels, scores = levels[~np.isnan(scores)], scores[~np.isnan(scores)]
-    enough = scores >= 0
-    changes = np.flatnonzero(np.diff(enough)).tolist()
-    roots = [study.root(levels, k) for k in changes]
-    level, error, outcome = np.nan, np.nan, "any" if enough.all() else "none"
-    doubts, notes = list(model._sampling_doubts), study.notes()
-    if roots:
-        chosen = int(np.argmin([abs(root - parameter.nominal) for root, _ in roots]))
-        (level, error), outcome = (
-            roots[chosen],
-            "at most" if enough[changes[chosen]] else "at least",
-        )
-    else:
-        span = f"from {levels[0]:.6g} to {levels[-1]:.6g}"
-        notes.append(f"{'Every' if enough.all() else 'No'} level of {lever} {span} is enough.")
-    if study.worst_case:
-        decisive = level if roots else levels[np.argmin(np.abs(scores))]
-        doubts += gap_doubts(study.worst(decisive), "worst")
-    if len(roots) > 1:
-        doubts.append(
-            f"The answer changes more than once along {lever}, at "
-            f"{', '.join(f'{root:.6g}' for root, _ in roots)}. The level is the change nearest the "
-            "nominal value, and holds only as far as the next one."
-        )
-    shown = study.curve_levels(levels, [root for root, _ in roots])
-    chances = np.array([study.chance(x) for x in shown])
-    worst_label = "λ in the worst case"
+    question = Question(run, lever, sign, confidence, workers)
+    rest = question.rest
+    worst = WorstLevels(question) if confidence == 1 or not rest.uncertain else None
+    swept = None if worst else sweep(question)
+    found = (worst or SampledLevels(question, swept)).find()  # type: ignore[arg-type]
+    if not found.stretches:
+        raise ModelError(f"every level of {lever} leaves the model undefined for some draws.")
+    gaps = _undefined_levels(found, parameter, swept)
+    outcome, level, covered = _answer(found, parameter, bool(gaps[0]))
+    few = _CURVE_DRAWS if model._dynamics.cost(rest.uncertain) < _COSTLY else _CURVE_DRAWS // 8
+    short, solve_for = run.shortened(few), choose_integrator(rest, None, run.target).name
+    shown = _curve_levels(parameter, found)
+    chances = np.array([chance_at(question, short, x, solve_for)[:2] for x in shown])
+    best = np.full(3, np.nan)
+    if outcome.startswith("none"):
+        best = _best(question, swept or sweep(question, few), shown, chances[:, 0], solve_for)
+    doubts = [*model._sampling_doubts, *rest._pinning_doubts, *found.doubts, *gaps[0]]
+    doubts += _changes(found, lever) + hole_doubts(Hole(found.undefined, False))
+    notes = [*assumptions(rest), *(range_notes(rest) if worst else []), *gaps[1]]
+    if worst:
+        decisive = covered.low.level if np.isnan(level.level) else level.level
+        doubts += gap_doubts(worst.worst(decisive)[1], "worst")
+    if parameter.distribution:
+        notes.append(f"As a lever, {lever} is set, and no longer uncertain.")
+    if lever in model._space.group_of:
+        notes.append("The other shares of its Dirichlet divide what is left in proportion.")
+    if rest.uncertain:
+        notes.append(f"The curve has {short.on(rest).design.n:,} draws at each level.")
+    own, worst_label = about(parameter), "λ in the worst case"
+    goal = f"{want} with {100 * confidence:.10g}% confidence"
     variables = {
-        "level": scalar(
-            level,
-            f"Level of {lever}, for {want} with {100 * confidence:.10g}% confidence ({outcome})",
-            **about(parameter),
-        ),
-        "level_error": scalar(error, "Standard error of the level"),
+        "level": scalar(level.level, f"Level of {lever}, for {goal} ({outcome})", **own),
+        "level_error": scalar(level.error, "Standard error of the level"),
+        "covered_low": scalar(covered.low.level, "Least level covered", **own),
+        "covered_high": scalar(covered.high.level, "Greatest level covered", **own),
+        "best_level": scalar(best[0], "Level with the best chance found", optional=1, **own),
+        "best_probability": scalar(best[1], "Best chance found", optional=1),
+        "best_probability_error": scalar(best[2], "Standard error of that chance", optional=1),
         "probability": variable("lever", chances[:, 0], f"Chance of {want}"),
         "probability_error": variable("lever", chances[:, 1], "Standard error"),
-        "worst_growth_rate": variable("lever", [study.guarantee(x) for x in shown], worst_label)
-        if study.worst_case
+        "worst_growth_rate": variable("lever", [worst.guarantee(x) for x in shown], worst_label)
+        if worst
         else blank(("lever",), shown.shape, worst_label),
     }
+    for key, end in (("covered_low", covered.low), ("covered_high", covered.high)):
+        endless = end.kind == "limit" and end.level not in parameter.search_range
+        variables[key].attrs |= {"beyond": "no limit" if endless else end.kind, "error": end.error}
     asked = {"lever": lever, "want": want, "confidence": confidence}
-    options = asked | run.options
-    coordinates = {"lever": parameter_axis("lever", shown, parameter)}
-    points = [{lever: x} for x in ([level] if roots else shown[[0, -1]])]
-    said = {"want": want, "confidence": confidence, "outcome": outcome}
+    ends = shown[[0, -1]] if np.isnan(level.level) else [level.level]
+    only = sum(s.enough for s in found.stretches) == 1 and found.short != "searched" and not gaps[0]
     return result(
         "decide",
         model,
-        options,
+        asked | run.options,
         variables,
-        coordinates,
+        {"lever": parameter_axis("lever", shown, parameter)},
+        basis=found.enough if covered.enough else found.short,
         doubts=doubts,
         notes=notes,
-        points=points,
-        **said,
+        points=[{lever: x} for x in ends],
+        want=want,
+        confidence=confidence,
+        outcome=outcome,
+        no_other_level=int(only),
+        uncertain=len(rest.uncertain),
+        **scope(rest, Hole(found.undefined, not found.undefined))
+        if worst
+        else {"undefined": "", "left_out": ""},
     )
 
 
-class _Lever:
-    """The model at any level of one lever, always on the same random numbers."""
+def _answer(found: Findings, parameter: Parameter, holed: bool) -> tuple[str, End, Stretch]:
+    """The outcome, the level nearest the nominal value, and the stretch that is spoken of."""
 
-    def __init__(
-        self, run: Run, name: str, sign: int, confidence: float, workers: int | None
-    ) -> None:
-        self.run, self.name, self.sign, self.confidence, self.workers = (
-            run,
-            name,
-            sign,
-            confidence,
-            workers,
+    def away(level: float) -> float:
+        return abs(level - parameter.nominal)
+
+    stretches, nothing = found.stretches, End(np.nan, "root", np.nan)
+    if len({stretch.enough for stretch in stretches}) == 1:
+        outcome = ("any" if stretches[0].enough else "none") + " defined" * holed
+        if not stretches[0].enough:
+            return outcome, nothing, Stretch(stretches[0].low, stretches[-1].high, False)
+        nearest = min(
+            stretches, key=lambda s: away(np.clip(parameter.nominal, s.low[0], s.high[0]))
         )
-        self.parameter = run.model._space[name]
-        self.rest = self.at(self.parameter.nominal)
-        self.worst_case = confidence == 1 or not self.rest.uncertain
-        cheap = run.model._dynamics.cost(self.rest.uncertain) < _COSTLY
-        few = min(run.design.n, _CURVE_DRAWS if cheap else _CURVE_DRAWS // 8)
-        self.short = run.shortened(few)
-        self.solve_for = choose_integrator(self.rest, None, run.target).name
-        self.chance, self.worst = cache(self._chance), cache(self._worst)
-
-    def at(self, level: float) -> Model:
-        return self.run.model.fix(**{self.name: float(level)})
-
-    def _chance(
-        self, level: float, run: Run | None = None, name: str | None = None
-    ) -> tuple[float, float]:
-        try:
-            here = (run or self.short).on(self.at(level))
-            name = name or (self.solve_for if here.model.uncertain else None)
-            p, error = chance_of_growth(here, name, self.workers, self.sign)
-        except ModelError:
-            return np.nan, np.nan
-        return p, error
-
-    def _worst(self, level: float) -> Extreme:
-        return extreme(Region.of_uncertainty(self.at(level)), -self.sign, seconds=0.2)
-
-    def guarantee(self, level: float) -> float:
-        """λ in the worst case; if the model gives no bounds, the worst that was found."""
-        try:
-            end = self.worst(level)
-        except ModelError:
-            return np.nan
-        return end.bound if 0 < end.bound < np.inf else end.reached
-
-    def score(self, level: float) -> float:
-        """At least 0 where the level is enough."""
-        if self.worst_case:
-            return (
-                float(self.sign * margin_of(np.array(self.guarantee(level)), self.run.target))
-                - 1e-14
-            )
-        return self.chance(level)[0] - self.confidence
-
-    def scan(self) -> Floats:
-        """Levels to try: across the range, and between the crossings of the nominal model."""
-        nodes = search_nodes(self.parameter, self.parameter.search_range, coarse=False)
-        points = trace(self.run.model, self.name, {}, self.run.target, 1).points
-        points = points[np.isfinite(points)]
-        levels = np.unique([*nodes, *points, *(points[1:] + points[:-1]) / 2])
-        # A window of levels that are enough can lie between two that are not, and the reverse.
-        scores = np.array(list(tasks.run(self.score, levels.tolist(), 1, "Trying levels")))
-        sizes = np.abs(scores)
-        dips = (
-            (sizes[1:-1] < sizes[:-2] - 1e-9)
-            & (sizes[1:-1] <= sizes[2:])
-            & (scores[:-2] * scores[2:] > 0)
-        )
-        for k in np.flatnonzero(dips & (scores[1:-1] * scores[2:] > 0))[:3] + 1:
-            ends, towards = (levels[k - 1], levels[k + 1]), np.sign(scores[k])
-            options = {"xatol": 1e-4 * (ends[1] - ends[0])}
-            fit = optimize.minimize_scalar(
-                lambda x, s=towards: s * self.score(x), bounds=ends, options=options
-            )
-            nodes = np.append(nodes, fit.x)
-        return np.unique([*levels, *nodes])
-
-    def root(self, levels: Floats, k: int) -> tuple[float, float]:
-        """The level between two that were tried, and its standard error."""
-        width = levels[k + 1] - levels[k]
-        tolerance = width * (1e-13 if self.worst_case else 1e-4)
-        level = float(optimize.brentq(self.score, levels[k], levels[k + 1], xtol=tolerance))
-        if self.worst_case:
-            return level, 0.0
-        name = choose_integrator(self.at(level), None, self.run.target).name
-
-        def excess(x: float) -> float:
-            return self.chance(x, self.run, name)[0] - self.confidence
-
-        low, high = _bracket(excess, level, width / 100, levels[0], levels[-1])
-        if not excess(low) * excess(high) <= 0:  # the full sample puts the level just past a limit
-            return level, float(width)
-        level = float(optimize.brentq(excess, low, high, xtol=1e-7 * width))
-        slope = abs(excess(high) - excess(low)) / (high - low)
-        return level, self.chance(level, self.run, name)[1] / slope
-
-    def curve_levels(self, levels: Floats, roots: list[float]) -> Floats:
-        """Round levels over the limits, or else around what matters; closer ones at the roots."""
-        low, high = self.parameter.search_range
-        near = [*self.parameter.plausible_range, *roots]
-        spare = (max(near) - min(near)) / 4
-        low, high = (
-            (low if np.isfinite(low) else min(near) - spare),
-            (high if np.isfinite(high) else max(near) + spare),
-        )
-        low, high = max(low, levels[0]), min(high, levels[-1])
-        power = 10 ** np.floor(np.log10((high - low) / 15 or 1))
-        step = power * max(k for k in (1, 2, 5) if k == 1 or 15 * k * power <= high - low)
-        counts = [np.arange(np.floor(low / step), np.ceil(high / step) + 1)]
-        counts += [(np.round(5 * root / step) + np.arange(-3, 4)) / 5 for root in roots]
-        rounded = [float(f"{x:.14g}") for x in step * np.concatenate(counts)]
-        return np.unique(np.clip([*rounded, *roots], low, high)) + 0.0
-
-    def notes(self) -> list[str]:
-        notes = [*assumptions(self.rest), *(range_notes(self.rest) if self.worst_case else [])]
-        if self.parameter.distribution:
-            notes.append(f"As a lever, {self.name} is set, and no longer uncertain.")
-        if self.rest.uncertain:
-            notes.append(f"The curve has {self.short.design.n:,} draws at each level.")
-        return notes
+        return outcome, nothing, nearest
+    ends = [
+        (outcome, end, stretch)
+        for stretch in stretches
+        for outcome, end, last in (("at least", stretch.low, 0), ("at most", stretch.high, -1))
+        if stretch.enough and stretch is not stretches[last]
+    ]
+    return min(ends, key=lambda item: (item[1].kind != "root", away(item[1].level)))
 
 
-def _bracket(
-    function: Callable[[float], float], centre: float, step: float, least: float, most: float
-) -> tuple[float, float]:
-    """A narrow range around `centre` over which `function` changes sign, if there is one."""
-    while True:
-        low, high = max(centre - step, least), min(centre + step, most)
-        if not function(low) * function(high) > 0 or (low, high) == (least, most):
-            return low, high
-        step *= 4
+def _undefined_levels(
+    found: Findings, parameter: Parameter, swept: Sweep | None
+) -> tuple[list[str], list[str]]:
+    """A warning about the levels that have no answer, or else a note.
+
+    Where no limit was given, a level at which the whole model ends is only the natural one.
+    """
+    stretches, (least, most) = found.stretches, parameter.search_range
+    words, natural = [], True
+    for end, side, limit in (
+        (stretches[0].low, "below", least),
+        (stretches[-1].high, "above", most),
+    ):
+        if end.kind == "undefined":
+            words.append(f"{side} {round(end.level, 7) + 0.0:.6g}")
+            natural &= bool(np.isinf(limit))
+    for before, after in pairwise(stretches):
+        if before.high.kind == "undefined":
+            words.append(f"from {before.high.level:.6g} to {after.low.level:.6g}")
+            natural = False
+    natural &= swept is None or bool(np.isin(swept.undefined, (0, 1)).all())
+    said = [
+        f"With {parameter.name} {' or '.join(words)}, the model is undefined for some or all "
+        "values of the other parameters. Nothing is said of those levels."
+    ] * bool(words)
+    return ([], said) if natural else (said, [])
+
+
+def _changes(found: Findings, lever: str) -> list[str]:
+    roots = [f"{s.high.level:.6g}" for s in found.stretches if s.high.kind == "root"]
+    doubt = (
+        f"The answer changes more than once along {lever}, at {listed(roots, 20)}. The level is "
+        "the change nearest the nominal value, and holds only as far as the next one."
+    )
+    return [doubt] * (len(roots) > 1)
+
+
+def _best(
+    question: Question, swept: Sweep, shown: Floats, chances: Floats, solve_for: str | None
+) -> Floats:
+    """The level with the best chance found, that chance, and its error."""
+    parameter = question.run.model._space[question.lever]
+    levels = [swept.extreme(1, parameter.nominal, parameter.scale)]
+    levels += shown[[np.nanargmax(chances)]].tolist() if np.isfinite(chances).any() else []
+    found = [(x, *chance_at(question, question.run, x, solve_for)[:2]) for x in levels[::-1]]
+    return np.array(max(found, key=lambda item: np.nan_to_num(item[1], nan=-1)))
+
+
+def _curve_levels(parameter: Parameter, found: Findings) -> Floats:
+    """Round levels over the limits, or else around what matters; closer ones at the roots."""
+    roots = [s.high.level for s in found.stretches if s.high.kind == "root"]
+    low, high = parameter.search_range
+    near = [*parameter.plausible_range, *roots]
+    spare = (max(near) - min(near)) / 4
+    low = max(low if np.isfinite(low) else min(near) - spare, found.stretches[0].low.level)
+    high = min(high if np.isfinite(high) else max(near) + spare, found.stretches[-1].high.level)
+    high = max(low, high)
+    power = 10 ** np.floor(np.log10((high - low) / 15 or 1))
+    step = power * max(k for k in (1, 2, 5) if k == 1 or 15 * k * power <= high - low)
+    counts = [np.arange(np.floor(low / step), np.ceil(high / step) + 1)]
+    counts += [(np.round(5 * root / step) + np.arange(-3, 4)) / 5 for root in roots[:8]]
+    rounded = [float(f"{x:.14g}") for x in step * np.concatenate(counts)]
+    turns = found.landmarks if len(roots) != 1 else []
+    return np.unique(np.clip([*rounded, *roots, *turns], low, high)) + 0.0
