@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from uncertain_pm.analysis.result import assumptions, result, texts, variable
+from uncertain_pm.analysis.result import assumptions, result, sampled_basis, texts, variable
 from uncertain_pm.analysis.run import Run
-from uncertain_pm.arrays import Integers, Values
-from uncertain_pm.core.pattern import side_of
+from uncertain_pm.arrays import Floats, Integers, Values
+from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
 from uncertain_pm.errors import ModelError, at
 from uncertain_pm.models.build import read_scenarios
 from uncertain_pm.models.model import Model
 from uncertain_pm.sampling import estimates
 
 _BASELINE = "baseline"
+_ERROR = "Simulation error"
+_MOST_FOR_RANGES = 2**20  # values of λ
 
 
 def scenarios(
@@ -32,7 +34,9 @@ def scenarios(
 
     The scenarios are the model file's, unless `scenarios={name: {parameter: value}}` is given.
     All share the same draws, so `p_difference` and `growth_difference`, from the baseline, are
-    known far better than separate runs would know them.
+    known far better than separate runs would know them. Each `_error` is that of the simulation
+    alone. The uncertainty of a difference in λ is its 95% range, from `difference_low` to
+    `difference_high`, and `p_greater` is the chance that it is above 0.
 
     >>> from uncertain_pm import example
     >>> found = scenarios(example("falcon"), scenarios={"5% harvest": {"h": 0.05}}, seed=1)
@@ -54,26 +58,44 @@ def scenarios(
                 f"In the scenario {name}: {d}" for d in new if d not in model._sampling_doubts
             ]
 
-    def measure(draws: Values, side: Integers) -> dict[str, Any]:
-        found: dict[str, Any] = {}
+    def rates_of(draws: Values, count: int) -> Floats:
+        found = np.empty((len(cases), count))
         for k, (name, values) in enumerate(cases.items()):
             moved = model._space.moved(draws, values)
             with at(f"scenario {name}"):
-                rates = model._defined(moved, model._dynamics.growth_rate(moved), drawn=True)
-            rates = np.broadcast_to(rates, len(side))
-            found |= {f"rate {k}": rates, f"grows {k}": 1.0 * (side_of(rates, run.target) > 0)}
-            found |= {
-                f"{key} change {k}": found[f"{key} {k}"] - found[f"{key} 0"]
-                for key in ("rate", "grows")
-            }
+                found[k] = model._defined(moved, model._dynamics.growth_rate(moved), drawn=True)
         return found
 
+    def measure(draws: Values, side: Integers) -> dict[str, Any]:
+        rates = rates_of(draws, len(side))
+        grows = 1.0 * (side_of(rates, run.target) > 0)
+        measures = {
+            "rate": rates,
+            "grows": grows,
+            "rate change": rates - rates[0],
+            "grows change": grows - grows[0],
+            "greater": 1.0 * (rates > rates[0] * (1 + ON_BOUNDARY)),
+        }
+        return {f"{key} {k}": row for key, rows in measures.items() for k, row in enumerate(rows)}
+
     tally = run.sample(workers, measure)
+    # A scenario that sets only what is already so differs by nothing at all.
+    same = np.array([_changes_nothing(model, values) for values in cases.values()])
 
     def column(key: str) -> Any:
-        return np.array(
+        value, error = np.array(
             [estimates.mean(tally.replicates(f"{key} {k}")) for k in range(len(cases))]
         ).T
+        if key == "grows change":  # replicates can agree by chance
+            error = np.fmax(error, ~same / tally.size)
+        return value, error if model.uncertain else 0 * value
+
+    some = run.shortened(_MOST_FOR_RANGES // len(cases))
+    rates = rates_of(some.draws(), some.design.n)
+    ends, end_errors = estimates.quantiles(rates - rates[0], np.array([0.025, 0.975]))
+    greater = np.array(
+        [run.fraction(tally.replicates(f"greater {k}"))[:2] for k in range(len(cases))]
+    ).T
 
     fractions = np.array(
         [
@@ -83,17 +105,19 @@ def scenarios(
     ).T
     columns = {
         "p_growth": (fractions[0], f"P(λ > {run.target:.10g})"),
-        "p_growth_error": (fractions[1], "Standard error"),
-        "p_growth_low": (fractions[2], "95% from"),
+        "p_growth_error": (fractions[1], _ERROR),
+        "p_growth_low": (fractions[2], "Simulation, 95% from"),
         "p_growth_high": (fractions[3], "to"),
     }
-    for name, key, label in (
-        ("p_difference", "grows change", "Change in P"),
-        ("growth_mean", "rate", "Mean of λ"),
-        ("growth_difference", "rate change", "Change in the mean"),
+    for name, (value, error), label in (
+        ("p_difference", column("grows change"), "Change in P"),
+        ("growth_mean", column("rate"), "Mean of λ"),
+        ("growth_difference", column("rate change"), "Change in λ, mean"),
+        ("difference_low", (ends[0], end_errors[0]), "Change in λ, 95% from"),
+        ("difference_high", (ends[1], end_errors[1]), "to"),
+        ("p_greater", (greater[0], greater[1] * ~same), "Chance that λ is greater"),
     ):
-        value, error = column(key)
-        columns |= {name: (value, label), f"{name}_error": (error, "Standard error")}
+        columns |= {name: (value, label), f"{name}_error": (error, _ERROR)}
     settings = (", ".join(f"{k} = {x:g}" for k, x in values.items()) for values in cases.values())
     coordinates = {
         "scenario": variable("scenario", texts(cases), "Scenario"),
@@ -101,5 +125,19 @@ def scenarios(
     }
     variables = {name: variable("scenario", *pair) for name, pair in columns.items()}
     options = run.options | {"scenarios": given}
-    notes = assumptions(model)
-    return result("scenarios", model, options, variables, coordinates, doubts=doubts, notes=notes)
+    return result(
+        "scenarios",
+        model,
+        options,
+        variables,
+        coordinates,
+        basis=sampled_basis(model),
+        doubts=doubts,
+        notes=assumptions(model),
+        n=tally.size,
+    )
+
+
+def _changes_nothing(model: Model, values: Mapping[str, float]) -> bool:
+    nominal = model._space.nominal
+    return all(name not in model.uncertain and x == nominal[name] for name, x in values.items())
