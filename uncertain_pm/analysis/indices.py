@@ -125,7 +125,7 @@ def prcc(inputs: Floats, outputs: Floats) -> tuple[Indices, float]:
     correlation = np.corrcoef(
         stats.rankdata(np.column_stack([inputs, outputs]), axis=0), rowvar=False
     )
-    inverse = np.linalg.inv(correlation[:-1, :-1])
+    inverse = np.linalg.pinv(correlation[:-1, :-1], 1e-10, hermitian=True)  # two shares are one
     slopes = inverse @ correlation[:-1, -1]
     explained = min(float(slopes @ correlation[:-1, -1]), 1.0)
     with np.errstate(all="ignore"):

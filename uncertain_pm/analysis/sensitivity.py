@@ -9,7 +9,6 @@ from uncertain_pm import fields, limits, tasks
 from uncertain_pm.analysis import indices
 from uncertain_pm.analysis.indices import Indices
 from uncertain_pm.analysis.information import value_of_information
-from uncertain_pm.analysis.region import Region
 from uncertain_pm.analysis.result import (
     assumptions,
     blank,
@@ -125,6 +124,7 @@ def sensitivity(
         variables[MAIN_INDEX[method]].attrs.pop("optional")
     for key, label in (
         ("wrong_call", "Chance of calling the side wrongly now"),
+        ("wrong_call_error", "Standard error of that chance"),
         ("noise", "Index of a parameter with no effect"),
     ):
         variables[key] = (
@@ -133,9 +133,16 @@ def sensitivity(
     labels = (
         "; ".join(filter(None, (model._space[name].label for name in group))) for group in groups
     )
+    used = np.array([any(map(study.is_used, group)) for group in groups], np.int8)
+    if not used.all():
+        idle = (" + ".join(group) for group, flag in zip(groups, used, strict=True) if not flag)
+        study.notes.append(
+            f"The model does not use {listed(idle)}, which is left out of the ranks."
+        )
     coordinates = {
         "parameter": variable("parameter", texts(map(" + ".join, groups)), "Parameter"),
         "label": variable("parameter", texts(labels), "Description"),
+        "is_used": variable("parameter", used, "The model uses it", tabled=0),
     }
     options = {
         "method": method,
@@ -154,6 +161,7 @@ def sensitivity(
         options,
         variables,
         coordinates,
+        basis="sampled",
         doubts=study.doubts,
         notes=notes,
         **said,
@@ -174,7 +182,13 @@ class _Study:
 
     @property
     def rng(self) -> np.random.Generator:
-        return np.random.default_rng([self.seed, 1])
+        # The answers of joint draws alone do not depend on the seed.
+        return np.random.default_rng([0 if self.model._space.rows_alone else self.seed, 1])
+
+    def is_used(self, name: str) -> bool:
+        """A share that no formula names still moves those that one does."""
+        group = self.model._space.group_of.get(name)
+        return not set(group.weights if group else [name]).isdisjoint(self.model._dynamics.names)
 
     def outputs(self, values: Values) -> Floats:
         """Finite outputs, since one NaN would make SALib's indices 0."""
@@ -197,6 +211,10 @@ class _Study:
 
     def sobol(self) -> Indices:
         space, size = self.model._space, len(self.model.uncertain)
+        if space.rows_alone:  # they are one group, which explains everything
+            draws = space.draw(Design.of_rows(space.rows_alone, size, 0).all_points())
+            whole = {"S1": 1.0, "ST": 1.0, "S1_conf": 0.0, "ST_conf": 0.0}
+            return {k: np.array([x]) for k, x in whole.items() if self.varies(self.outputs(draws))}
         design = Design("sobol", self.n, 2 * size, self.seed, least_replicates=1)
 
         def rows(chunk: int) -> Floats:
@@ -222,7 +240,10 @@ class _Study:
         # The grid's ends would be infinite quantiles, so each level is the middle of a slice.
         unit = (levels.T * (indices.MORRIS_LEVELS - 1) + 0.5) / indices.MORRIS_LEVELS
         outputs = np.concatenate(
-            [self.outputs(space.draw(unit[:, part])) for part in slices(len(levels), 8192)]
+            [
+                self.outputs(space.draw(unit[:, part], symmetric=True))
+                for part in slices(len(levels), 8192)
+            ]
         )
         self.notes.append("An effect is the change over 7/8 of a parameter's range of probability.")
         if max(groups) + 1 < len(groups):
@@ -232,9 +253,15 @@ class _Study:
     def given_data(self, method: str) -> Indices:
         """The methods that need only a sample, and so allow dependence."""
         space = self.model._space
-        design = Design("lhs", self.n, len(space.uncertain) + 1, self.seed, least_replicates=1)
-        unit = np.hstack([design.points(chunk) for chunk in design.chunks])
-        values = space.draw(unit[:-1])
+        rows, size = space.joint.rows, len(space.uncertain)
+        # Drawing a row twice would claim more than the rows know.
+        count = rows if space.rows_alone or 0 < rows < self.n else self.n
+        if count < max(20, size + 8):
+            self.doubts.append(f"{rows} joint draws are too few for this method. Use more of them.")
+            return {}
+        seed = 0 if space.rows_alone else self.seed
+        unit = Design("lhs", count, size + 1, seed, least_replicates=1).all_points()
+        values = space.draw(unit[:-1]) | (space.joint.columns if count == rows else {})
         outputs, inputs = (
             self.outputs(values),
             np.column_stack([values[name] for name in space.uncertain]),
@@ -242,7 +269,7 @@ class _Study:
         if not self.varies(outputs):
             return {}
         if method == "prcc":
-            return self._prcc(inputs, outputs)
+            return self._prcc(values, inputs, outputs)
         # The spare axis is a parameter that does nothing, which shows the noise in an index.
         found = {"pawn": indices.pawn, "delta": indices.delta}[method](
             np.column_stack([inputs, unit[-1]]), outputs, self.rng
@@ -250,7 +277,7 @@ class _Study:
         self.scalars["noise"] = found[MAIN_INDEX[method]][-1]
         return {key: column[:-1] for key, column in found.items()}
 
-    def _prcc(self, inputs: Floats, outputs: Floats) -> Indices:
+    def _prcc(self, values: Values, inputs: Floats, outputs: Floats) -> Indices:
         space, names = self.model._space, self.model.uncertain
         if any(space.copula.conditional(name)[1] < 1e-3 for name in space.copula.names):
             raise ModelError("a PRCC is undefined for perfectly correlated parameters. Use voi.")
@@ -258,36 +285,36 @@ class _Study:
             names
         ) - len(space.shares):
             raise ModelError("a PRCC is undefined when one parameter determines another. Use voi.")
-        remainders = Region.of_uncertainty(self.model).remainders
-        if remainders:
-            self.notes.append(
-                f"The other shares determine {listed(remainders)}, so it has no PRCC."
-            )
-        free = np.array([name not in remainders for name in names])
-        found, explained = indices.prcc(inputs[:, free], outputs)
+        found, explained = indices.prcc(inputs, outputs)
+        for group in space.shares:
+            own = [names.index(name) for name in group.weights]
+            for name in group.weights:
+                # What is held constant is the other shares' proportions, as when a share moves.
+                fellows = group.proportions(values, [name])
+                adjusted = inputs.copy()
+                adjusted[:, [names.index(k) for k in fellows]] = np.transpose([*fellows.values()])
+                k = names.index(name)
+                kept = [j for j in range(len(names)) if j == k or j not in own or len(own) > 2]
+                for key, column in indices.prcc(adjusted[:, kept], outputs)[0].items():
+                    found[key][k] = column[kept.index(k)]
         if explained < 0.7:
             self.doubts.append(
                 f"The ranks explain only {explained:.0%} of the output. PRCC sees only effects "
                 "that "
                 "go one way, and may miss a parameter that matters. Compare with sobol."
             )
-        full = {key: np.full(len(names), np.nan) for key in found}
-        for key, column in found.items():
-            full[key][free] = column
-        return full
+        return found
 
     def information(self) -> Indices:
         of_side = self.output == "side"
         found = value_of_information(
             self.model, self.n, self.seed, self.target, of_side, self.workers
         )
-        self.scalars["wrong_call"] = found.wrong_call
-        if self.n % 16:
+        self.scalars |= {"wrong_call": found.wrong_call, "wrong_call_error": found.wrong_call_error}
+        if self.n % 16 and not self.model._space.rows_alone:
             self.notes.append(f"n was rounded down to {self.n // 16 * 16:,}, a multiple of 16.")
         if found.wrong_call == 0:
-            self.notes.append(
-                "Every draw lies on the same side, so no measurement changes the call."
-            )
+            self.notes.append("Every draw lies on the same side, so none shows the call changing.")
         if found.undefined:
             self.notes.append("Extreme values at which the model is undefined count as no news.")
         return found.indices
