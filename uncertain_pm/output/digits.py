@@ -36,6 +36,23 @@ def percent(value: float, error: float = 0.0, digits: int = 3) -> str:
     return f"{text}%"
 
 
+def chance(value: float, error: float) -> str:
+    """An estimated probability. One that its error cannot tell from 0 or 1 is given as a bound."""
+    gap = min(value, 1 - value)
+    if not error or gap > 2 * error:
+        return percent(value, max(error, 0.005) * (0 < value < 1))
+    return beyond(value, min(gap + 3.7 * error, 1.0))  # as when none of 1 / error draws is seen
+
+
+def beyond(value: float, gap: float) -> str:
+    """That a probability is within `gap` of whichever of 0 and 1 its `value` is nearer to."""
+    gap = float(decimal.Context(2, decimal.ROUND_CEILING).create_decimal(f"{max(gap, 1e-13):.6g}"))
+    if gap >= 1:
+        return "not known"
+    text = f"{decimal.Decimal(100) * (1 - decimal.Decimal(str(gap))):f}".rstrip("0").rstrip(".")
+    return f"over {text}%" if value > 0.5 else f"under {number(100 * gap, digits=2)}%"
+
+
 def growth(rate: float, target: float = 1.0) -> str:
     """λ to four decimals, or as many as it takes to tell it from the target."""
     gap = abs(rate - target)

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
@@ -19,11 +18,18 @@ from uncertain_pm.analysis.assess import assess
 from uncertain_pm.errors import listed
 from uncertain_pm.files import as_path, staged
 from uncertain_pm.models.model import Model
-from uncertain_pm.output.digits import number, percent
+from uncertain_pm.output.digits import number
 from uncertain_pm.output.figures.catalogue import figures_of
 from uncertain_pm.output.tables import for_reading, tables
 from uncertain_pm.output.verdicts import title, verdict
-from uncertain_pm.output.verdicts.growth import outcome
+from uncertain_pm.output.verdicts.evidence import basis
+from uncertain_pm.output.verdicts.growth import (
+    best_chance,
+    counted,
+    counts_rows,
+    integrated,
+    outcome,
+)
 from uncertain_pm.sampling.design import SAMPLER_NAMES
 
 _MOST_ROWS, _MOST_TEXT = 40, 20_000
@@ -104,12 +110,13 @@ def as_html(results: Mapping[str, xr.Dataset], pictures: Mapping[str, bytes]) ->
         uncertain=uncertain,
         headline=sentences[0],
         summary=[line for line in sentences[1:] if not line.startswith(("Sampling:", "Boundary:"))],
-        chance=100 * float(main["p_growth" if main["disagreements"] else "p_boundary"]),
+        chance=100 * best_chance(main)[0],
         sides=[outcome(main.attrs["target"], side) for side in (1, -1)],
         methods_table=_two_methods(main),
         disagreements=int(main["disagreements"]),
         said={key: verdict(result) for key, result in results.items() if key != "compare"},
         table=table,
+        tipping_is_searched="tipping" in results and basis(results["tipping"]) == "searched",
         pictures={name: base64.b64encode(data).decode() for name, data in pictures.items()},
         warnings=lines("warnings"),
         notes=lines("notes"),
@@ -122,27 +129,15 @@ def as_html(results: Mapping[str, xr.Dataset], pictures: Mapping[str, bytes]) ->
 
 
 def _two_methods(main: xr.Dataset) -> dict[str, Any]:
-    p, error, low, high = (float(main[f"p_growth{end}"]) for end in ("", "_error", "_low", "_high"))
-    exact, spread = float(main["p_boundary"]), float(main["p_boundary_error"])
-    error = error or (high - low) / 4
-    ends = np.clip([exact - 2.13 * spread, exact + 2.13 * spread], 0, 1)  # Student's t, 15 degrees
-    shown = max(spread, 5e-6)
+    (share, interval), (shown, precision) = counted(main), integrated(main)
     rows = [
-        [
-            "Counting the draws",
-            percent(p, error),
-            f"{percent(low, error)} to {percent(high, error)}",
-        ],
-        [
-            "Using the boundary",
-            percent(exact, shown),
-            " to ".join(percent(x, shown) for x in ends) if spread else "exact",
-        ],
+        ["Counting the draws", share, f"95% interval {interval}"],
+        ["Using the boundary", shown, precision],
     ]
     headings = [
         "Method",
-        f"Chance of {outcome(main.attrs['target'])}",
-        "Accuracy of the computation (95%)",
+        f"Share with {outcome(main.attrs['target'])}",
+        "Accuracy of the computation",
     ]
     return {"headings": headings, "numeric": [False, True, True], "rows": rows, "more": 0}
 
@@ -169,6 +164,12 @@ def _methods(results: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> st
         "lhs": "independent Latin hypercubes",
         "mc": "independent random draws",
     }
+    drawn = (
+        f"used each of the {attrs['n']:,} joint draws once"
+        if counts_rows(main)
+        else f"drew {attrs['n']:,} parameter sets as {design[attrs['sampler']]} "
+        f"({SAMPLER_NAMES[attrs['sampler']]} sampling, seed {attrs['seed']})"
+    )
     text += (
         "We treated the following as unknown but constant in time: "
         f"{listed((f'{name} ({words})' for name, words in pairs), 12)}. "
@@ -177,13 +178,18 @@ def _methods(results: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> st
             * any(words.startswith("interval") for words in main["uncertainty"].values)
         )
         + "Correlations among them followed a Gaussian copula. " * correlated
-        + f"We drew {attrs['n']:,} parameter sets as {design[attrs['sampler']]} "
-        f"({SAMPLER_NAMES[attrs['sampler']]} sampling, seed {attrs['seed']}) and took the "
-        f"fraction with λ > {attrs['target']:g}. "
+        + "Limits on a regression's coefficients truncated their joint normal distribution. "
+        * ("joint normal" in attrs["notes"])
+        + f"We {drawn} and took the fraction with λ > {attrs['target']:g}. "
         f"We also solved for {attrs['solve_for']} on the boundary λ = {attrs['target']:g} (Lubben "
         f"et al. 2009) for each draw of the other parameters, and {averaged}. "
         f"The two classifications disagreed on {int(main['disagreements']):,} draws. "
     )
+    if attrs["method"] == "importance sampling":
+        text += (
+            "As few draws came near the less likely side, we estimated its probability by "
+            "importance sampling around the likeliest points of the boundary. "
+        )
     ranking = {
         "voi": "the expected value of perfect information on each",
         "prcc": "partial rank correlation with λ",
@@ -198,6 +204,8 @@ def _command(main: xr.Dataset, record: Mapping[str, Any]) -> str:
         for key in ("n", "sampler", "seed", "target", "precision")
         if options.get(key) is not None
     ]
+    words += [f"--map {shlex.quote(','.join(options['map_over']))}"] if options["map_over"] else []
+    words += ["--convergence"] * bool(options["convergence"])
     fixed = {name: value for step in record["fixed"] for name, value in step.items()}
     words += [f"--solve-for {shlex.quote(options['solve_for'])}"] if options["solve_for"] else []
     return " ".join(

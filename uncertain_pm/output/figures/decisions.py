@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from uncertain_pm.analysis.result import require_result
 from uncertain_pm.output import digits
 from uncertain_pm.output.figures import style
+from uncertain_pm.output.ranking import tiers
+from uncertain_pm.output.verdicts.evidence import claim
 
 
 def tipping(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -80,9 +82,11 @@ def distance(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     units = {"sd": " (standard deviations)", "relative": " (relative)", "costs": " times its cost"}
     length = float(result["distance"])
     reach = f"Distance {digits.number(length, digits=4)} in the {result.attrs['norm']}-norm"
+    reach = claim(result, reach, f"{reach}, the least found")
+    missing = claim(result, "is out of reach", "was not found")
     ax.set_xlabel(f"Change from the nominal value{units.get(result.attrs['weights'], '')}")
     return style.finish(
-        ax, result, title=reach if np.isfinite(length) else "The boundary is out of reach"
+        ax, result, title=reach if np.isfinite(length) else f"The boundary {missing}"
     )
 
 
@@ -97,7 +101,9 @@ def bounds(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     }[analysis]
     ends = [0 if analysis == "certificate" else float(result[keys[0]]), float(result[keys[1]])]
     text = f"From {digits.number(ends[0], digits=4)} to {digits.number(ends[1], digits=4)}"
-    if analysis != "probability_bounds":
+    if analysis == "probability_bounds":
+        text = claim(result, text, f"{text}, at the points tried")
+    else:
         text = f"From {digits.outward(ends[0], -1)} to {digits.outward(ends[1], 1)}"
     if analysis == "bounds" and np.isinf(ends[1]):
         ends, text = (
@@ -150,7 +156,7 @@ def decision(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         confidence,
         color="0.4",
         linestyle="--",
-        label="Worst case" if confidence == 1 else f"Confidence, {100 * confidence:g}%",
+        label="Certainty" if confidence == 1 else f"Confidence, {100 * confidence:g}%",
     )
     if np.isfinite(level := float(result["level"])):
         shown = digits.number(level, max(float(result["level_error"]), 1e-4 * abs(level)))
@@ -163,7 +169,9 @@ def decision(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ylabel=result["probability"].attrs["long_name"],
         ylim=(-0.02, 1.03),
     )
-    title = {"any": "Every level is enough", "none": "No level is enough"}.get(attrs["outcome"])
+    outcome, holed, _ = attrs["outcome"].partition(" defined")
+    levels = claim(result, "level", "level tried") + " at which the model is defined" * bool(holed)
+    title = {"any": f"Every {levels} is enough", "none": f"No {levels} is enough"}.get(outcome)
     return style.finish(ax, result, ncols=2, title=title)
 
 
@@ -196,7 +204,7 @@ def sensitivity(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     require_result(result, "sensitivity")
     key = result.attrs["index"]
     values = np.nan_to_num(result[key].values)
-    if key == "voi" and not values.any():  # no measurement would change the call
+    if key == "voi" and not tiers(result, key):  # no measurement would change the call
         key, values = "S1", np.nan_to_num(result["S1"].values)
     ax, rows = style.bars(ax, result, values, "With its 95% interval")
     ends = (
@@ -238,4 +246,5 @@ def blame(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.bar_label(ax.containers[0], marks, fontsize=9)
     ax.set(xlabel="Share of the blame", xlim=(0, 1.15))
     chance = digits.number(float(result["probability"]), float(result["error"]))
+    chance = f"at least {chance}" if result.attrs.get("lower_bound") else chance
     return style.finish(ax, result, title=f"{result['probability'].attrs['long_name']}: {chance}")

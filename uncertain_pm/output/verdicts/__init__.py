@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from uncertain_pm.output.verdicts import courses, decisions, growth
+from uncertain_pm.output.verdicts import courses, decisions, growth, levers, measuring
 
 _VERDICTS: dict[str, Callable[[xr.Dataset], list[str]]] = {
     **dict.fromkeys(
@@ -19,7 +19,7 @@ _VERDICTS: dict[str, Callable[[xr.Dataset], list[str]]] = {
     "certificate": lambda result: [result.attrs["reason"]],
     "check": growth.check,
     "compare": growth.compare,
-    "decide": decisions.decide,
+    "decide": levers.decide,
     "describe": growth.describe,
     "distance": decisions.distance,
     "equation": lambda result: [
@@ -28,8 +28,8 @@ _VERDICTS: dict[str, Callable[[xr.Dataset], list[str]]] = {
     "probability_bounds": decisions.probability_bounds,
     "propagate": growth.sampled,
     "rare_probability": decisions.rare_probability,
-    "scenarios": decisions.scenarios,
-    "sensitivity": decisions.sensitivity,
+    "scenarios": levers.scenarios,
+    "sensitivity": measuring.sensitivity,
     "tipping": decisions.tipping,
     "transfer_function": decisions.transfer_function,
 }

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from uncertain_pm.output.digits import number, percent
+from uncertain_pm.output.digits import chance, number
 
 
 def transient(result: xr.Dataset) -> list[str]:
@@ -26,9 +26,9 @@ def transient(result: xr.Dataset) -> list[str]:
             f"In the long run it is {number(inertia, digits=4)} times what λ alone would predict."
         )
     if threshold := result.attrs["threshold"]:
-        chance = percent(float(end["p_threshold"]), float(end["p_threshold_error"]))
+        passed = chance(float(end["p_threshold"]), float(end["p_threshold_error"]))
         way = "risen" if threshold >= result["population"][0] * (1 - 1e-12) else "fallen"
-        lines.append(f"The chance of having {way} to {threshold:g} by then is {chance}.")
+        lines.append(f"The chance of having {way} to {threshold:g} by then is {passed}.")
     return lines
 
 

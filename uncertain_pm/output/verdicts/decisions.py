@@ -1,4 +1,4 @@
-"""In words: how far the boundary is, what is guaranteed, and what to do."""
+"""In words: how far the boundary is, and what is guaranteed."""
 
 from typing import Any
 
@@ -6,13 +6,9 @@ import numpy as np
 import xarray as xr
 
 from uncertain_pm.errors import listed
-from uncertain_pm.output.digits import number, outward, percent
+from uncertain_pm.output.digits import chance, number, outward
+from uncertain_pm.output.verdicts.evidence import basis, claim, where
 from uncertain_pm.output.verdicts.growth import outcome
-
-
-def _named(result: xr.Dataset, k: int) -> str:
-    name, label = result["parameter"].values[k], result["label"].values[k]
-    return f"{name} ({label})" if label else str(name)
 
 
 def _point(result: xr.Dataset, key: str, order: Any = slice(None)) -> str:
@@ -23,8 +19,7 @@ def _point(result: xr.Dataset, key: str, order: Any = slice(None)) -> str:
 def distance(result: xr.Dataset) -> list[str]:
     length, target = float(result["distance"]), result.attrs["target"]
     if np.isinf(length):
-        certain = np.isinf(result["distance_proved"])
-        found = "cannot be reached" if certain else "was not found"
+        found = claim(result, "cannot be reached", "was not found")
         return [f"The boundary, λ = {target:g}, {found} within the parameters' ranges."]
     measure = {
         "sd": " standard deviations",
@@ -33,10 +28,14 @@ def distance(result: xr.Dataset) -> list[str]:
     }
     moved = np.abs(np.nan_to_num(result["change"] * result["weight"]))
     order = np.argsort(-moved, kind="stable")[: max(int((moved > 1e-9 * length).sum()), 1)]
+    norm = f"{result.attrs['norm']}-norm" + {
+        "respected": ", allowing for the correlations",
+        "ignored": ", ignoring the correlations",
+    }.get(result.attrs["correlations"], "")
     return [
-        f"The boundary is {number(length, digits=4)}{measure.get(result.attrs['weights'], '')} "
-        f"from the nominal values ({result.attrs['norm']}-norm), at "
-        f"{_point(result, 'nearest', order)}."
+        f"{claim(result, 'The boundary', 'The nearest point found on the boundary')} is "
+        f"{number(length, digits=4)}{measure.get(result.attrs['weights'], '')} from the nominal "
+        f"values ({norm}), at {_point(result, 'nearest', order)}."
     ]
 
 
@@ -49,12 +48,15 @@ def tipping(result: xr.Dataset) -> list[str]:
         f"{number(nominal[k], digits=4)} to {number(tips[k], digits=4)}"
         for k in order[:3]
     ]
+    target = result.attrs["target"]
     if not moves:
-        return [f"Within its range, no one parameter can take λ across {result.attrs['target']:g}."]
-    return [
-        f"With the rest nominal, λ would reach {result.attrs['target']:g} if "
-        f"{', or if '.join(moves)}."
-    ]
+        defined = " and where the model is defined" * bool(result.attrs["undefined"])
+        verb = claim(result, "can take", "was found to take")
+        return [f"Within its range{defined}, no one parameter {verb} λ across {target:g}."]
+    rest = "With the rest nominal"
+    if result["is_share"].values[order[:3]].any():
+        rest += ", but for a share's fellows, which divide what it leaves in proportion"
+    return [f"{rest}, λ would reach {target:g} if {', or if '.join(moves)}."]
 
 
 def bounds(result: xr.Dataset) -> list[str]:
@@ -63,26 +65,35 @@ def bounds(result: xr.Dataset) -> list[str]:
         float(result["growth_high"]),
         result.attrs["target"],
     )
-    side = int(result["side"])
+    side, reached = int(result["side"]), [float(result[f"reached_{k}"]) for k in ("low", "high")]
     if side:
-        said = f"That guarantees {outcome(target, side)}."
-    elif result["reached_low"] < target < result["reached_high"]:
+        said = f"That guarantees {outcome(target, side)}{where(result)}."
+    elif reached[0] < target * (1 - 1e-9) and reached[1] > target * (1 + 1e-9):
         said = f"Both {outcome(target)} and {outcome(target, -1)} are possible."
     else:
-        said = "Neither side is guaranteed."
-    return [
-        f"Whatever the parameters are, λ lies from {outward(low, -1)} to {outward(high, 1)}.",
-        said,
-    ]
+        said = "Neither side is certain."
+    extent = claim(
+        result,
+        f"Whatever the parameters are{where(result)}, λ lies from {outward(low, -1)} to "
+        f"{outward(high, 1)}.",
+        f"The values of λ found reach from {number(reached[0])} to {number(reached[1])}. There may "
+        "be others beyond them.",
+    )
+    return [extent, said]
 
 
 def probability_bounds(result: xr.Dataset) -> list[str]:
-    low, high = (
-        percent(float(result[k]), float(result[f"{k}_error"])) for k in ("p_low", "p_high")
-    )
+    low, high = (chance(float(result[k]), float(result[f"{k}_error"])) for k in ("p_low", "p_high"))
     name = outcome(result.attrs["target"])
+    extent = low if low == high else f"from {low} to {high}"
     return [
-        f"Wherever the truth lies in the intervals, the chance of {name} is from {low} to {high}."
+        claim(
+            result,
+            f"Wherever the truth lies in the intervals{where(result)}, the chance of {name} is "
+            f"{extent}.",
+            f"At the points of the intervals that were tried, the chance of {name} is {extent}. "
+            "Others could lie outside that.",
+        )
     ]
 
 
@@ -90,77 +101,19 @@ def rare_probability(result: xr.Dataset) -> list[str]:
     p, error = float(result["probability"]), float(result["error"])
     name = outcome(result.attrs["target"], int(result["side"]))
     if not p > 0:
-        return [f"No way to {name} was found." if p else f"There is no chance of {name}."]
+        if basis(result) == "proved":
+            return [f"There is no chance of {name}{where(result)}."]
+        return [f"The search could not put a figure on the chance of {name}."]
     order = np.argsort(-result["share"].values, kind="stable")
-    return [
-        f"The chance of {name} is {number(p, max(error, 1e-4 * p))} (standard error "
-        f"{number(error, digits=2)}), or about 1 in {float(f'{1 / p:.2g}'):,.{int(p > 0.1)}f}.",
-        f"The likeliest way there is {_point(result, 'design_point', order)}.",
-    ]
-
-
-def decide(result: xr.Dataset) -> list[str]:
-    attrs, about = result.attrs, result["lever"].attrs
-    name = f"{about['parameter']} ({about['label']})" if about["label"] else about["parameter"]
-    how = (
-        "even in the worst case"
-        if attrs["confidence"] == 1
-        else f"with {100 * attrs['confidence']:g}% confidence"
+    shown = number(p, max(error, 1e-4 * p))
+    first = claim(
+        result,
+        f"The chance of {name} is {shown} (standard error {number(error, digits=2)}), or about "
+        f"1 in {float(f'{1 / p:.2g}'):,.{int(p > 0.1)}f}.",
+        f"The chance of {name} is at least about {number(p, digits=1)}. That is a lower bound.",
     )
-    goal = f"{outcome(attrs['target'], 1 if attrs['want'] == 'growth' else -1)} {how}"
-    if attrs["outcome"] == "any":
-        return [f"Every level of {name} within its limits gives {goal}."]
-    if attrs["outcome"] == "none":
-        best = result.isel(lever=int(result["probability"].argmax("lever")))  # type: ignore[arg-type]
-        chance = percent(float(best["probability"]), max(float(best["probability_error"]), 0.005))
-        return [
-            f"No level of {name} within its limits gives {goal}.",
-            f"The best chance is {chance}, at {number(float(best['lever']), digits=4)}.",
-        ]
-    level, error = float(result["level"]), float(result["level_error"])
-    shown = (
-        number(level, max(error, 1e-6 * abs(level)))
-        if error
-        else outward(level, 1 if attrs["outcome"] == "at least" else -1)
-    )
-    precision = f" (standard error {number(error, digits=2)})" if error else ""
-    return [f"For {goal}, {name} must be {attrs['outcome']} {shown}{precision}."]
-
-
-def scenarios(result: xr.Dataset) -> list[str]:
-    chances = zip(
-        *(result[key].values for key in ("scenario", "p_growth", "p_growth_error")), strict=True
-    )
-    listing = "; ".join(
-        f"{name}, {percent(p, max(error, 0.005) * (0 < p < 1))}" for name, p, error in chances
-    )
-    return [f"The chance of {outcome(result.attrs['target'])} in each scenario: {listing}."]
-
-
-def sensitivity(result: xr.Dataset) -> list[str]:
-    key = result.attrs["index"]
-    values = np.abs(result[key].values)
-    if np.isnan(values).all():
-        return ["The output does not vary, so no parameter can be ranked."]
-    if key != "voi":
-        order = result["parameter"].values[np.argsort(-np.nan_to_num(values), kind="stable")]
-        what = "the side" if result.attrs["output"] == "side" else "λ"
-        return [f"In order of how much their uncertainty matters to {what}: {listed(order, 6)}."]
-    shares, now = np.nan_to_num(result["S1"].values), float(result["wrong_call"])
-    clear = np.where(values > result["voi_conf"].values, values, 0)
-    order = np.lexsort((-shares, -clear))
-    best, rest = int(order[0]), listed(result["parameter"].values[order[1:]], 5)
-    if clear[best]:
-        first = (
-            f"Measure {_named(result, best)} next: knowing it would cut the chance of a wrong call "
-            f"from {percent(now, 0.005)} to {percent(max(now - values[best], 0), 0.005)}."
-        )
-    else:
-        first = (
-            f"No one measurement is likely to change the call. {_named(result, best)} explains "
-            f"the most of the uncertainty, {percent(shares[best], 0.05)}."
-        )
-    return [first + (f" After it, in order: {rest}." if rest else "")]
+    way = f"The likeliest way found there is {_point(result, 'design_point', order)}."
+    return [first, way] if result["design_point"].notnull().all() else [first]
 
 
 def transfer_function(result: xr.Dataset) -> list[str]:

@@ -3,7 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from uncertain_pm.output.digits import growth, number, percent
+from uncertain_pm.errors import listed
+from uncertain_pm.output.digits import beyond, chance, growth, number, percent
+from uncertain_pm.output.verdicts.evidence import basis, claim
+from uncertain_pm.sampling import estimates
 from uncertain_pm.sampling.design import SAMPLER_NAMES
 
 
@@ -29,27 +32,100 @@ def _nominal(result: xr.Dataset, rate: float) -> str:
 
 def check(result: xr.Dataset) -> list[str]:
     doubts = len(result.attrs["warnings"].splitlines())
-    state = f"can be analysed, with {doubts} warning(s)" if doubts else "is sound"
-    return [f"The model {state}.", _nominal(result, float(result["growth_rate"]))]
+    state = (
+        f"The model can be analysed, with {doubts} warning(s)." if doubts else "No fault was found."
+    )
+    return [state, _nominal(result, float(result["growth_rate"]))]
 
 
 def describe(result: xr.Dataset) -> list[str]:
     lines = [_nominal(result, float(result["growth_rate"]))]
-    elasticity = np.abs(result["elasticity"].values)
-    if np.isfinite(elasticity).all() and elasticity.max(initial=0) > 0:
-        names = result["parameter"].values[elasticity >= elasticity.max() * (1 - 1e-9)]
-        lines.append(f"A small proportional change matters most in {' and '.join(names[:4])}.")
+    rates = result.isel(parameter=result["scale"].values == "natural")
+    elasticity, some = np.abs(rates["elasticity"].values), (result["scale"] != "natural").any()
+    if np.isfinite(elasticity).all() and np.count_nonzero(elasticity) > some:
+        names = rates["parameter"].values[elasticity >= elasticity.max() * (1 - 1e-9)]
+        lines.append(
+            f"{'Among the rates on their natural scale, a' if some else 'A'} small proportional "
+            f"change matters most in {listed(names, 6)}."
+        )
     return lines
 
 
-def _likelihood(p: float, target: float) -> str:
-    """The scale of the IPCC's guidance on uncertainty (Mastrandrea et al. 2010)."""
-    chance = max(p, 1 - p)
-    if chance < 0.66:
-        return "It could go either way"
-    word = "virtually certain" if chance >= 0.99 else "very likely" if chance >= 0.9 else "likely"
-    name = outcome(target, p - 0.5)
+def _likelihood(low: float, high: float, at_target: float, target: float) -> str:
+    """On the IPCC's scale (Mastrandrea et al. 2010), by the weaker end of the chance's interval."""
+    declines = 1 - high - at_target
+    if (least := max(low, declines)) < 0.66:
+        if 1 - high >= 0.66:
+            return f"λ is not likely to be above {target:g}"
+        return "It could go either way" if high > 0.33 > at_target else "No side is likely"
+    word = "virtually certain" if least >= 0.99 else "very likely" if least >= 0.9 else "likely"
+    name = outcome(target, low - declines)
     return f"{name.capitalize() if target == 1 else f'A {name}'} is {word}"
+
+
+def best_chance(result: xr.Dataset) -> tuple[float, float]:
+    """The chance of growth to quote, and its simulation error."""
+    key = "p_boundary" if "p_boundary" in result and not result["disagreements"] else "p_growth"
+    return float(result[key]), float(result[f"{key}_error"])
+
+
+def _headline(result: xr.Dataset) -> list[str]:
+    (p, error), rows, target = best_chance(result), result.attrs["rows"], result.attrs["target"]
+    low, high, shown, more = p - 2 * error, p + 2 * error, chance(p, error), []
+    if basis(result) == "searched" and p in (0, 1):  # the draws are then the only evidence
+        error = float(result["p_growth_error"])
+        low, high, shown = p - 2 * error, p + 2 * error, chance(p, error)
+    if rows:
+        source = estimates.fraction(np.array([[rows, p * rows]]), independent=True)
+        low, high = min(low, source.low), max(high, source.high)
+        if min(p, 1 - p) * rows < 1:
+            shown = beyond(p, 1 - source.low if p > 0.5 else source.high)
+        else:
+            ends = (percent(x, source.error) for x in (source.low, source.high))
+            shown = percent(p, max(error, source.error, 0.005))
+            more = [f"From {rows:,} joint draws, that chance could be from {' to '.join(ends)}."]
+    if at_target := float(result["p_at_target"]):
+        share = "every draw" if at_target == 1 else f"{percent(at_target)} of the draws"
+        more.append(f"In {share} λ is exactly {target:g}, which is on neither side.")
+    words = _likelihood(low, high, at_target, target)
+    return [f"{words}: the chance of {outcome(target)} is {shown}.", *more]
+
+
+def _spread(result: xr.Dataset) -> list[str]:
+    """The range of λ, and whether the nominal value is typical of it."""
+    quantiles, errors = (result[key].values for key in ("growth_quantile", "growth_quantile_error"))
+    if not np.isfinite(quantiles).all():
+        return []
+    low, first, median, third, high = (number(quantiles[k], errors[k]) for k in (0, 2, 3, 4, -1))
+    lines = [
+        f"In 95% of the joint draws λ lies from {low} to {high}."
+        if counts_rows(result)
+        else f"Given the uncertainty, λ lies from {low} to {high} with 95% probability."
+    ]
+    nominal, margin = float(result["growth_nominal"]), max(2 * errors[3], 1e-3 * quantiles[3])
+    if not quantiles[2] - margin <= nominal <= quantiles[4] + margin:
+        mean = float(result["growth_mean"])
+        mean_error = max(float(result["growth_mean_error"]), errors[3])
+        lines.append(
+            f"The nominal λ is not typical of that range: the median is {median}, the mean "
+            f"{number(mean, mean_error)}, and the middle half lies from {first} to {third}."
+        )
+    return lines
+
+
+def counts_rows(result: xr.Dataset) -> bool:
+    """Whether the draws are the joint draws, each taken once."""
+    return all(words.endswith(" joint draws") for words in result["uncertainty"].values)
+
+
+def counted(result: xr.Dataset) -> tuple[str, str]:
+    """The fraction of the draws that grow, and its 95% interval."""
+    p, error, low, high = (
+        float(result[f"p_growth{end}"]) for end in ("", "_error", "_low", "_high")
+    )
+    if p in (0, 1):
+        return "all" if p else "none", beyond(p, 1 - low if p else high)
+    return percent(p, error), f"{percent(low, error)} to {percent(high, error)}"
 
 
 def sampled(result: xr.Dataset) -> list[str]:
@@ -61,64 +137,60 @@ def sampled(result: xr.Dataset) -> list[str]:
             "The model has no uncertain parameter, so it cannot say how sure that is. Give "
             "parameters an interval or a distribution, or vary a plain matrix (--vary 10%).",
         ]
-    p, error, low, high = (
-        float(result[f"p_growth{end}"]) for end in ("", "_error", "_low", "_high")
-    )
-    error = error or (high - low) / 4
-    best = (
-        (float(result["p_boundary"]), float(result["p_boundary_error"]))
-        if "p_boundary" in result
-        else (p, error)
-    )
-    if "p_boundary" in result and result["disagreements"]:
-        best = (p, error)
-    chance = percent(best[0], max(best[1], 0.005))
-    if best[0] in (0, 1) and best[1]:
-        chance = f"at least {percent(low, error)}" if best[0] else f"at most {percent(high, error)}"
-    lines = [
-        f"{_likelihood(best[0], target)}: the chance of {outcome(target)} is {chance}.",
+    share, interval = counted(result)
+    kind = "joint" if counts_rows(result) else SAMPLER_NAMES[attrs["sampler"]]
+    return [
+        *_headline(result),
         nominal,
+        *_spread(result),
+        f"Sampling: {share} of {attrs['n']:,} {kind} draws have λ above {target:g} "
+        f"(95% interval {interval}).",
     ]
-    ends, errors = (
-        result[name].values[[0, -1]] for name in ("growth_quantile", "growth_quantile_error")
-    )
-    if np.isfinite(ends).all():
-        shown = [number(*pair) for pair in zip(ends, errors, strict=True)]
-        lines.append(
-            f"Given the uncertainty, λ lies from {shown[0]} to {shown[1]} with 95% probability."
-        )
-    drawn = f"{attrs['n']:,} {SAMPLER_NAMES[attrs['sampler']]} draws"
-    lines.append(
-        f"Sampling: {percent(p, error if 0 < p < 1 else 0)} of {drawn} have λ above {target:g} "
-        f"(95% interval {percent(low, error)} to {percent(high, error)})."
-    )
-    return lines
+
+
+def integrated(result: xr.Dataset) -> tuple[str, str]:
+    """The chance by the boundary, and its precision."""
+    p, error = float(result["p_boundary"]), float(result["p_boundary_error"])
+    if not error and basis(result) == "searched":
+        return "no crossing found" if p in (0, 1) else percent(p, 0, 6), "from a search"
+    if not error:
+        return percent(p, 0, 6), "no sampling error"
+    shown = percent(p, error, 6) if min(p, 1 - p) > 2 * error else chance(p, error)
+    return shown, f"standard error {percent(error, digits=2)}"
 
 
 def compare(result: xr.Dataset) -> list[str]:
     if not result.sizes["parameter"]:
         return sampled(result)
-    p, error = float(result["p_boundary"]), float(result["p_boundary_error"])
-    precision = f"standard error {percent(error, digits=2)}" if error else "no sampling error"
-    wrong = int(result["disagreements"])
+    attrs, wrong = result.attrs, int(result["disagreements"])
+    shown, precision = integrated(result)
+    how = f"solving for {attrs['solve_for']} at λ = {attrs['target']:g}"
+    if attrs["method"] == "importance sampling":
+        how = f"importance sampling around λ = {attrs['target']:g}"
     agreement = (
         f"disagree on {wrong:,} of the draws" if wrong else "put every draw on the same side"
     )
     return [
         *sampled(result),
-        f"Boundary: {percent(p, error, 6)} ({precision}), from solving for "
-        f"{result.attrs['solve_for']} at λ = {result.attrs['target']:g}. "
-        f"The two methods {agreement}.",
+        f"Boundary: {shown} ({precision}), from {how}. The two methods {agreement}.",
     ]
 
 
 def boundary(result: xr.Dataset) -> list[str]:
     name, target = result.attrs["solve_for"], result.attrs["target"]
     found, points = result["boundary"], result["all_crossings"].values
+    defined = " at which the model is defined" * bool(result.attrs["undefined"])
     if found.isnull().all():
         sides = set(result["side_below"].values.ravel().tolist())
         rest = f": all give {outcome(target, sides.pop())}" if sides in ({1}, {-1}) else ""
-        return [f"Within its range, no value of {name} takes λ across {target:g}{rest}."]
+        rest *= not defined  # across a gap, the side can change with no crossing
+        return [
+            claim(
+                result,
+                f"Within its range, no value of {name}{defined} takes λ across {target:g}{rest}.",
+                f"The search found no value of {name} that takes λ across {target:g}.",
+            )
+        ]
     if found.ndim:
         return [
             f"λ is {target:g} at values of {name} from {number(float(found.min()))} to "
@@ -127,5 +199,8 @@ def boundary(result: xr.Dataset) -> list[str]:
         ]
     lines = [f"λ is {target:g} at {name} = {' and '.join(number(x, digits=9) for x in points)}."]
     if side := float(result["side_below"]):
-        lines.append(f"Values of {name} below {number(float(found))} give {outcome(target, side)}.")
+        below = f"below {number(float(found))}"
+        values = claim(result, f"Values of {name} {below}", f"The values of {name} tried {below}")
+        values = f"The lowest values of {name}{defined}" if defined else values
+        lines.append(f"{values} give {outcome(target, side)}.")
     return lines

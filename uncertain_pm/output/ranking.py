@@ -1,0 +1,31 @@
+"""Ranks that the errors can bear."""
+
+import numpy as np
+import xarray as xr
+
+from uncertain_pm.arrays import Floats
+
+
+def index_of(result: xr.Dataset, key: str) -> tuple[Floats, Floats, Floats]:
+    """A sensitivity index: its size, half its 95% interval, and the size of no effect at all."""
+    values = np.abs(result[key].values)
+    if key == "prcc":
+        return values, (result["prcc_high"] - result["prcc_low"]).values / 2, 0 * values
+    return values, result[f"{key}_conf"].values, 0 * values + np.nan_to_num(result["noise"].values)
+
+
+def tiers(result: xr.Dataset, key: str) -> list[list[int]]:
+    """The parameters that the model uses and that clearly matter, the greatest first.
+
+    Each of one tier exceeds each of the next by more than their errors.
+    """
+    values, errors, nothing = index_of(result, key)
+    clear = values - errors > nothing + 1e-9 * np.nanmax(values, initial=0)
+    if "is_used" in result.coords:
+        clear &= result["is_used"].values > 0
+    order = [k for k in np.argsort(-values, kind="stable").tolist() if clear[k]]
+    apart = (
+        values[order, None] - values[order] > np.hypot(errors[order, None], errors[order]) + 1e-12
+    )
+    cuts = [k for k in range(1, len(order)) if apart[:k, k:].all()]
+    return [order[a:b] for a, b in zip([0, *cuts], [*cuts, len(order)], strict=True) if b > a]

@@ -1,0 +1,102 @@
+"""In words: how much of a lever is enough, and how scenarios differ."""
+
+import numpy as np
+import xarray as xr
+
+from uncertain_pm.output.digits import chance, number, outward
+from uncertain_pm.output.verdicts.evidence import basis, claim, where
+from uncertain_pm.output.verdicts.growth import outcome
+
+_MOST_SCENARIOS = 8
+
+
+def decide(result: xr.Dataset) -> list[str]:
+    attrs, about = result.attrs, result["lever"].attrs
+    name = f"{about['parameter']} ({about['label']})" if about["label"] else about["parameter"]
+    how = f"with {100 * attrs['confidence']:.10g}% confidence"
+    if not attrs["uncertain"]:
+        how = "with all else at its nominal value"
+    elif attrs["confidence"] == 1:
+        how = claim(result, "even in the worst case", "in the worst case found") + where(result)
+    goal = f"{outcome(attrs['target'], 1 if attrs['want'] == 'growth' else -1)} {how}"
+    low, high = _end(result["covered_low"], 1), _end(result["covered_high"], -1)
+    beyond = [result[key].attrs["beyond"] for key in ("covered_low", "covered_high")]
+    whole = beyond == ["limit", "limit"] and not attrs["outcome"].endswith("defined")
+    span = "within its limits" if whole else f"from {low} to {high}"
+    if attrs["outcome"].startswith("any"):
+        said = claim(
+            result,
+            f"Every level of {name} {span} gives {goal}.",
+            f"Each level of {name} that was tried {span} gives {goal}. Others may not.",
+        )
+        return [said, *_undefined(result, beyond)]
+    if attrs["outcome"].startswith("none"):
+        said = claim(
+            result,
+            f"No level of {name} {span} gives {goal}.",
+            f"The search found no level of {name} {span} that gives {goal}.",
+        )
+        return [said, *_best(result), *_undefined(result, beyond)]
+    at_most, error = attrs["outcome"] == "at most", float(result["level_error"])
+    levels = f"{attrs['outcome']} {high if at_most else low}"
+    if beyond[not at_most] not in ("limit", "no limit"):
+        levels = f"from {low} to {high}"
+    precision = f" (standard error {number(error, digits=2)})" if error else ""
+    if basis(result) == "searched":
+        said = f"For {goal}, {name} {levels}{precision} was enough at each level tried."
+    elif attrs["no_other_level"]:
+        said = f"For {goal}, {name} must be {levels}{precision}."
+    else:
+        said = f"For {goal}, it is enough that {name} is {levels}{precision}."
+    return [said, *_undefined(result, beyond)]
+
+
+def _end(end: xr.DataArray, inward: int) -> str:
+    """An end of a stretch: to the digits of its error, or else rounded inward."""
+    level, error = float(end), end.attrs["error"]
+    if end.attrs["beyond"] == "undefined":
+        level = round(level, 7) + 0.0
+    return number(level, max(error, 1e-6 * abs(level))) if error else outward(level, inward)
+
+
+def _undefined(result: xr.Dataset, beyond: list[str]) -> list[str]:
+    if "undefined" not in beyond and not result.attrs["outcome"].endswith("defined"):
+        return []
+    return ["Some levels leave the model undefined, and nothing is said of those."]
+
+
+def _best(result: xr.Dataset) -> list[str]:
+    p, error, level = (
+        float(result[key]) for key in ("best_probability", "best_probability_error", "best_level")
+    )
+    if not (p > 0 and result.attrs["uncertain"]):
+        return []
+    return [f"The best chance found is {chance(p, error)}, at {number(level, digits=4)}."]
+
+
+def scenarios(result: xr.Dataset) -> list[str]:
+    rows = [result.isel(scenario=k) for k in range(result.sizes["scenario"])]
+
+    def chance_of(row: xr.Dataset, key: str) -> str:
+        return chance(float(row[key]), float(row[f"{key}_error"]))
+
+    def size(row: xr.Dataset, key: str) -> str:
+        value = float(row[key])
+        error = max(np.nan_to_num(float(row[f"{key}_error"])), 1e-3 * abs(value))
+        return ("+" if value > 0 else "") + number(value, error, 4)
+
+    def difference(row: xr.Dataset) -> str:
+        name, mean = row["scenario"].item(), size(row, "growth_difference")
+        if basis(result) == "exact" or not (row["p_greater_error"] or row["growth_difference"]):
+            return f"{name} changes λ by {mean}."
+        return (
+            f"{name} changes λ by {mean} on average, and with 95% probability by "
+            f"{size(row, 'difference_low')} to {size(row, 'difference_high')}. The chance that it "
+            f"raises λ is {chance_of(row, 'p_greater')}."
+        )
+
+    listing = "; ".join(f"{row['scenario'].item()}, {chance_of(row, 'p_growth')}" for row in rows)
+    return [
+        f"The chance of {outcome(result.attrs['target'])} in each scenario: {listing}.",
+        *(f"The scenario {difference(row)}" for row in rows[1 : _MOST_SCENARIOS + 1]),
+    ]
