@@ -12,7 +12,7 @@ from typing import Any
 import uncertain_pm as upm
 from uncertain_pm import limits
 from uncertain_pm.cli import options as o
-from uncertain_pm.cli.app import app
+from uncertain_pm.cli.app import Command, app
 from uncertain_pm.cli.printing import say
 from uncertain_pm.cli.results import check_out, finish
 from uncertain_pm.errors import ModelError, at, unknown
@@ -60,9 +60,9 @@ def command(
             analyse.__doc__,
         )
         name = analyse.__name__
-        app.command(name.replace("_", "-"), rich_help_panel=panel)(run)
+        app.command(name.replace("_", "-"), cls=Command, rich_help_panel=panel)(run)
         if "_" in name:  # as it is spelt in Python
-            app.command(name, hidden=True)(run)
+            app.command(name, cls=Command, hidden=True)(run)
         return analyse
 
     return decorate
