@@ -7,7 +7,8 @@ from importlib import import_module
 import xarray as xr
 
 from uncertain_pm.analysis import ANALYSES
-from uncertain_pm.errors import ModelError, shown
+from uncertain_pm.analysis.result import require_model
+from uncertain_pm.errors import ModelError, at, listed, shown, warn
 from uncertain_pm.models.model import Model
 from uncertain_pm.readers.model_file import loads
 
@@ -16,6 +17,7 @@ def rerun(result: xr.Dataset, *, model: Model | None = None) -> xr.Dataset:
     """Repeat the analysis that gave `result`, with the same model, options and seed.
 
     Give `model` to repeat it on another model, or if the result's model was a Python function.
+    What the result fixed is fixed again, unless `model` has fixed that parameter itself.
 
     >>> import uncertain_pm as upm
     >>> first = upm.propagate(upm.example("falcon"))
@@ -34,8 +36,14 @@ def rerun(result: xr.Dataset, *, model: Model | None = None) -> xr.Dataset:
     if model is None:
         if not text:
             raise ModelError("the model was a Python function, which is not stored. Pass model=.")
-        model = replace(loads(text), name=result.attrs["model_name"])
-        for values in record["fixed"]:
-            model = model.fix(**values)
+        remarks = tuple(record.get("remarks", ()))
+        model = replace(loads(text), name=result.attrs["model_name"], _remarks=remarks)
+    require_model(model)
+    own = set(model._fixed)
+    for values in record["fixed"]:
+        if absent := values.keys() - set(model.parameters):
+            warn([f"The result fixed {listed(sorted(absent))}, which this model does not have."])
+        with at("repeating what the result fixed"):
+            model = model.fix(**{k: x for k, x in values.items() if k not in own | absent})
     function = getattr(import_module(f"uncertain_pm.analysis.{analysis}"), analysis)
     return function(model, **options)
