@@ -6,6 +6,9 @@ from functools import cache, reduce
 import numpy as np
 from scipy import special, stats
 
+#: A rate this far below 0, as s - h can be where they are equal, is 0.
+ROUNDING = 1e-15
+
 FUNCTIONS = {
     "pi": np.pi,
     "exp": np.exp,
@@ -40,7 +43,7 @@ def evaluate(formula, values):
 def rate(formula, values):
     """Like `evaluate`, but NaN also for what no vital rate can be: negative or infinite."""
     found = evaluate(formula, values)
-    return np.where(np.isfinite(found) & (found >= 0), found, np.nan)
+    return np.where(np.isfinite(found) & (found >= -ROUNDING), np.maximum(found, 0), np.nan)
 
 
 def words(formulas):

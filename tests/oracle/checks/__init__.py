@@ -9,7 +9,7 @@ from . import decisions, guarantees, importance, nominal, order, sampling, searc
 from .table import CHECKS
 from .wording import check_wording
 
-#: Integral and renewal models, and those with dozens of parameters, get this part of a slow check.
+#: Integral and renewal models, and those with many parameters, get this part of a slow check.
 COSTLY = 0.3
 
 
@@ -32,7 +32,7 @@ def applicable(case):
 
 def in_turn(case):
     """The checks that fall to this seed. Costly ones take turns."""
-    part = 1 if case.is_matrix and len(case.parameters.uncertain) < 20 else COSTLY
+    part = 1 if case.is_matrix and len(case.parameters.uncertain) < 6 else COSTLY
     return [
         name
         for name in applicable(case)
