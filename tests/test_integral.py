@@ -199,8 +199,9 @@ def leaky(domain=(0, 6), mesh=200, sd=1, **more):
 
 
 def test_growth_out_of_the_domain_changes_the_verdict():
-    with pytest.warns(upm.ModelWarning, match=r"0\.97932, but 1\.04.* the verdict changes"):
+    with pytest.warns(upm.ModelWarning):
         result = upm.describe(leaky())
+    assert re.search(r"0\.97932, but 1\.04.* the verdict changes", result.attrs["warnings"])
     assert 0.05 < result.evicted[0] < 0.15
     for eviction in ("renormalise", "clamp"):
         assert_allclose(leaky(eviction=eviction).growth_rate(), 1.05, rtol=1e-7)
@@ -302,6 +303,7 @@ def test_eviction_away_from_the_nominal_values_is_pointed_out():
         assert any("domain" in str(warning.message) for warning in said)
 
 
+@pytest.mark.filterwarnings("ignore:.*ages up to")
 def test_survivors_keep_their_age_between_states():
     def model(ages, **more):
         steps = [step("survival", 0.9, "v", "f", **more), step("survival", 0.9, "f", "v", **more)]

@@ -1,12 +1,104 @@
-"""Could a numerical choice, such as a mesh or a step, move an answer?"""
+"""Could a numerical choice, such as a mesh or a step, move an answer?
 
-from functools import cached_property
+A model lists its choices, each with trials: the same model with that choice made otherwise. The
+first trial that is defined is compared with the model, and the result is put into words here.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from uncertain_pm.arrays import Values, count_of, take
+from uncertain_pm.arrays import Floats, Values, count_of, take
+from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
 from uncertain_pm.errors import listed
-from uncertain_pm.models.dynamics import Dynamics
+from uncertain_pm.models.dynamics import Choice, Dynamics, Trial
+
+_LARGE = 0.01  # a relative change that is worth a warning whatever the verdict
+_UNSETTLED = 1e-4  # the same for what still passes an end that cannot be moved far enough
+
+Measure = Callable[[Any, Values], Floats]
+
+
+class Finding(NamedTuple):
+    """A quantity at one point, under the first trial that is defined there, if any is."""
+
+    choice: Choice
+    ours: float
+    trial: Trial | None = None
+    other: float = np.nan
+    held: float = np.nan
+
+    def compared(self, name: str, rank: Callable[[float], int]) -> tuple[float, str] | None:
+        """The other value that `rank` finds gravest, if either is grave at all, with its words."""
+        if not self.trial or not rank(other := max(self.other, self.held, key=rank)):
+            return None
+        words = self.trial.words + ("" if other == self.other else f" and {self.trial.holding}")
+        return other, f"{name} is {_shown(name, self.ours)}, but {_shown(name, other)} with {words}"
+
+    def unchecked(self, name: str) -> str | None:
+        start = f"the effect on {name} of {self.choice.name} could not be checked"
+        reason = "the formulas or the limits on size do not allow it"
+        if not self.trial:
+            return f"{start}: {reason}"
+        left = abs(self.held - self.other)
+        if not self.trial.partial or left <= _UNSETTLED * self.other:
+            return None
+        found = f". With {self.trial.holding}, {name} moves by {left:.2g}" if left > 0 else ""
+        return f"{start} beyond {self.trial.words}: {reason}{found}"
+
+
+def _shown(name: str, value: float) -> str:
+    return f"{value:.5f}" if name == "λ" else f"{value:.5g}"
+
+
+def _findings(choice: Choice, measure: Measure, values: Values, ours: Floats) -> list[Finding]:
+    """For each point at which the model itself is defined."""
+    found = {int(k): Finding(choice, float(ours[k])) for k in np.flatnonzero(np.isfinite(ours))}
+    for trial in choice.trials:
+        if not (missing := [k for k, finding in found.items() if not finding.trial]):
+            break
+        some = take(values, missing)
+        if not np.isfinite(other := measure(trial.model, some)).any():
+            continue
+        held = measure(trial.held, some) if trial.held else other
+        if trial.base:
+            shift = ours[missing] - measure(trial.base, some)
+            other, held = other + shift, held + shift
+        for k, a, b in zip(missing, other, held, strict=True):
+            if np.isfinite(a):
+                found[k] = Finding(choice, float(ours[k]), trial, float(a), float(b))
+    return [found.get(k, Finding(choice, np.nan)) for k in range(len(ours))]
+
+
+def _growth_rate(model: Dynamics, values: Values) -> Floats:
+    return model.growth_rate(values)
+
+
+def _warnings(said: Iterable[tuple[Finding, str | None]]) -> dict[str, str]:
+    """By the choice's name, with its remedy. One made of others speaks only if they do not."""
+    found: dict[str, str] = {}
+    for (choice, _, trial, *_), words in said:
+        if words and found.keys().isdisjoint((choice.name, *choice.parts)):
+            first = words[0] if words[0] == "λ" else words[0].upper()
+            found[choice.name] = f"{first}{words[1:]}. {(trial and trial.remedy) or choice.remedy}."
+    return found
+
+
+def _differs(ours: float, by: float, other: float) -> int:
+    return int(abs(other - ours) > by)
+
+
+def _gravity(ours: float, target: float, other: float) -> int:
+    """3 if the verdict changes, 2 if it could, 1 if only λ does, and 0 for no real change."""
+    if not (change := abs(other - ours)) > 1e-9 * ours:
+        return 0
+    if side_of(np.asarray(other), target) != side_of(np.asarray(ours), target):
+        return 3
+    # The trial is not the limit either, so a change of half the way may be all of it.
+    towards = (other > ours) == (target > ours)
+    return 2 if towards and change > abs(ours - target) / 2 else int(change > _LARGE * ours)
 
 
 class Choices:
@@ -15,11 +107,49 @@ class Choices:
 
     def __bool__(self) -> bool:
         """Whether the model has any."""
-        return bool(self._alternatives)
+        return bool(self._choices)
+
+    @cached_property
+    def _choices(self) -> Sequence[Choice]:
+        return self._dynamics.alternatives(self._nominal)
+
+    @cached_property
+    def _at_nominal(self) -> list[Finding]:
+        if not self:
+            return []
+        ours = self._dynamics.growth_rate(self._nominal)
+        found = [_findings(c, _growth_rate, self._nominal, ours)[0] for c in self._choices]
+        return found if np.isfinite(ours[0]) else []
 
     def doubts(self, target: float) -> list[str]:
         """Warnings at the nominal point."""
-        return list(self._by_choice(target).values())
+        return list(self._by_choice(target).values()) or self._together(target)
+
+    def _by_choice(self, target: float) -> dict[str, str]:
+        def words(finding: Finding) -> str | None:
+            rank = partial(_gravity, finding.ours, target)
+            if not (compared := finding.compared("λ", rank)):
+                return finding.unchecked("λ")
+            endings = ["", ": that could change the verdict", ": the verdict changes"]
+            return compared[1] + endings[rank(compared[0]) - 1]
+
+        return _warnings((finding, words(finding)) for finding in self._at_nominal)
+
+    def _together(self, target: float) -> list[str]:
+        """Changes that are each too small to reach the target may add up to it."""
+        found = [f for f in self._at_nominal if f.trial and not f.choice.parts]
+        moving = [f for f in found if abs(f.other - f.ours) > 1e-9 * f.ours]
+        if not moving:
+            return []
+        ours = moving[0].ours
+        if _gravity(ours, target, total := ours + sum(f.other - ours for f in moving)) < 3:
+            return []
+        most = max(moving, key=lambda f: (f.other - ours) * (target - ours)).choice
+        return [
+            f"λ is {ours:.5f}, but the changes from {listed(f.choice.name for f in moving)} add "
+            f"up to {total:.5f}: that could change the verdict. Begin with {most.name}. "
+            f"{most.remedy}."
+        ]
 
     def doubts_in_draws(self, draws: Values) -> list[str]:
         if not self:
@@ -28,42 +158,59 @@ class Choices:
         spread = np.std(np.log(self._dynamics.growth_rate(some).clip(1e-9)))
         return self.doubts_at(some, "In some draws", float(np.clip(spread / 10, 1e-4, 0.01)))
 
-    @cached_property
-    def _alternatives(self) -> dict[str, float]:
-        found = self._dynamics.alternatives(self._nominal)
-        return {choice: float(rates[0]) for choice, rates in found.items()}
-
-    def _by_choice(self, target: float) -> dict[str, str]:
-        """Warnings that a mesh, a domain or a step could decide the side of `target`."""
-        doubts = {}
-        for choice, other in self._alternatives.items():
-            ours = float(self._dynamics.growth_rate(self._nominal)[0])
-            change, gap = abs(other - ours), abs(ours - target)
-            if change > 1e-9 * ours and (change > gap / 2 or change > 0.01 * ours):
-                flips = (other > target) != (ours > target)
-                effect = "the verdict changes" if flips else "that could change the verdict"
-                doubts[choice] = (
-                    f"λ is {ours:.5f}, but {other:.5f} with {choice}: {effect}. {_remedy(choice)}."
-                )
-        return doubts
-
     def doubts_at(self, values: Values, where: str, most: float = 1e-3) -> list[str]:
         """The same away from the nominal point, where λ moves by more than `most`, relatively."""
-        if not self._alternatives or not count_of(values):
+        if not self or not count_of(values):
             return []
-        ours, doubts = self._dynamics.growth_rate(values), []
-        for choice, others in self._dynamics.alternatives(values).items():
-            changes = np.nan_to_num(np.abs(others - ours) / np.maximum(ours, 0.1))
-            if changes.max() > most and choice not in self._by_choice(0.0):
-                k = int(np.argmax(changes))
-                moved = {n: x for n, x in take(values, k).items() if x != self._nominal[n]}
-                doubts.append(
-                    f"{where}, as at {listed(f'{n} = {x:.4g}' for n, x in moved.items())}, λ is "
-                    f"{ours[k]:.5f}, but {others[k]:.5f} with {choice}. That could change the "
-                    f"answer. {_remedy(choice)}."
-                )
-        return doubts
+        ours, known = self._dynamics.growth_rate(values), self._by_choice(0.0).keys()
+
+        def words(choice: Choice) -> tuple[Finding, str | None]:
+            found = _findings(choice, _growth_rate, values, ours)
+            changes = [np.fmax(abs(f.other - f.ours), abs(f.held - f.ours)) for f in found]
+            for k in np.argsort(-np.array(changes) / np.maximum(ours, 0.1)):
+                if not np.isfinite(ours[k]):
+                    continue
+                rank = partial(_differs, ours[k], most * max(ours[k], 0.1))
+                compared = found[k].compared("λ", rank)
+                said = f"{compared[1]}. That could move the answer" if compared else None
+                if said := said or found[k].unchecked("λ"):
+                    moved = {n: x for n, x in take(values, k).items() if x != self._nominal[n]}
+                    place = listed(f"{n} = {x:.4g}" for n, x in moved.items())
+                    return found[k], f"{where}, as at {place or 'the nominal values'}, {said}"
+            return found[0], None
+
+        unsaid = (c for c in self._choices if known.isdisjoint((c.name, *c.parts)))
+        return list(_warnings(map(words, unsaid)).values())
 
 
-def _remedy(choice: str) -> str:
-    return "Widen it, or set eviction on the transitions" if "domain" in choice else "Refine it"
+def lifetime_doubts(
+    model: Dynamics, point: Values, lifetime: float, lifetime_of: Callable[[Any], float]
+) -> list[str]:
+    """Warnings about R0, which is `lifetime`, and the generation time.
+
+    They weigh the old far more than λ does in a growing population, so they can be off when it
+    is right. `lifetime_of` gives R0 for a trial's model, or NaN.
+    """
+    known = cache(lambda other: lifetime if other is model else lifetime_of(other))
+
+    def offspring(other: Dynamics, _: Values) -> Floats:
+        return np.array([known(other)])
+
+    @np.errstate(all="ignore")
+    def generation(other: Dynamics, _: Values) -> Floats:
+        rate = np.log(other.growth_rate(point)) if np.isfinite(known(other)) else np.zeros(1)
+        return np.where(np.abs(rate) > ON_BOUNDARY, np.log(known(other)) / rate, np.nan)
+
+    def words(choice: Choice) -> tuple[Finding, str | None]:
+        found = {
+            name: _findings(choice, measure, point, measure(model, point))[0]
+            for name, measure in (("R0", offspring), ("the generation time", generation))
+        }
+        for name, finding in found.items():
+            rank = partial(_differs, finding.ours, _LARGE * finding.ours)
+            if compared := finding.compared(name, rank):
+                return finding, compared[1] + ". The generation time rests on R0" * (name == "R0")
+        return found["R0"], found["R0"].unchecked("R0")
+
+    choices = model.alternatives(point) if np.isfinite(lifetime) else ()
+    return list(_warnings(map(words, choices)).values())

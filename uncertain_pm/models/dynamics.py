@@ -94,6 +94,32 @@ class Split(NamedTuple):
     rest: "Dynamics"
 
 
+class Trial(NamedTuple):
+    """A model with one numerical choice made otherwise. Its `words` follow "with"."""
+
+    words: str
+    model: Any
+    #: The same with nobody lost at the end that was moved, and the words for that.
+    held: Any = None
+    holding: str = ""
+    #: Whether the end moved too little to settle the matter while any still pass it.
+    partial: bool = False
+    #: What to compare it with, if the trial fits the limits only on a coarser mesh.
+    base: Any = None
+    #: Other advice than the choice's, if it has come to this trial.
+    remedy: str = ""
+
+
+class Choice(NamedTuple):
+    """A numerical choice, and its trials with the most telling first."""
+
+    name: str
+    trials: Sequence[Trial]
+    remedy: str
+    #: The names of the choices that it makes all at once.
+    parts: tuple[str, ...] = ()
+
+
 class Growth(ABC):
     """λ as a function of named values: all that a search needs. NaN means undefined."""
 
@@ -164,9 +190,9 @@ class Dynamics(Growth):
     @abstractmethod
     def transients(self) -> Transients: ...
 
-    def alternatives(self, values: Values) -> dict[str, Floats]:
-        """λ under other numerical choices, such as a finer mesh, by their description."""
-        return {}
+    def alternatives(self, nominal: Values) -> Sequence[Choice]:
+        """Its numerical choices, such as a mesh, each with other ways to make it."""
+        return ()
 
     def doubts(self, point: Values) -> list[str]:
         """What looks wrong at the nominal point."""

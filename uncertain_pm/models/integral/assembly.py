@@ -17,16 +17,20 @@ from uncertain_pm.models.integral.transitions import Transition
 Part = tuple[Transition, Callable[[int], Floats]]
 
 
-def assemble(layout: Layout, parts: Iterable[Part]) -> Any:
-    parts = list(parts)
-    cells = sum(
+def entries(transitions: Iterable[Transition]) -> int:
+    return sum(
         len(t.routes)
         * t.start.shape[1]
         * t.start.mesh
         * t.end.mesh
         * (1 if t.keeps_class else t.end.shape[1])
-        for t, _ in parts
+        for t in transitions
     )
+
+
+def assemble(layout: Layout, parts: Iterable[Part]) -> Any:
+    parts = list(parts)
+    cells = entries(t for t, _ in parts)
     if cells > limits.ASSEMBLED_CELLS:
         raise ModelError(
             f"this needs the whole matrix, which has {cells:,} entries; the limit is "

@@ -1,49 +1,93 @@
-"""Does the mesh or the domain decide the answer?"""
+"""What looks wrong in the kernels themselves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from uncertain_pm import limits
-from uncertain_pm.arrays import Floats, Values
-from uncertain_pm.formulas.program import Program
-from uncertain_pm.models.integral.states import Layout, State
-from uncertain_pm.models.integral.transitions import Transition, kernel_cells
+from uncertain_pm.arrays import Values
+from uncertain_pm.models.integral import ends, variants
+from uncertain_pm.models.integral.eviction import Pieces
+from uncertain_pm.models.integral.operator import product_of
+from uncertain_pm.models.integral.transitions import BOTH, MASS, TARGET, Transition
 
 if TYPE_CHECKING:
     from uncertain_pm.models.integral.model import Integral
 
-FINER, WIDER = "a mesh twice as fine", "a domain that is wider by half at each end"
 
-
-def is_cut_to_domain(transition: Transition) -> bool:
-    """Whether the formula divides by a pnorm, as one does that truncates its own density."""
-    steps = transition.whole.program.steps
-    divisors = [step[1][1] for step in steps if isinstance(step, tuple) and step[0] == "/"]
-    below = Program(steps, divisors).only(range(len(divisors))).steps
-    return any(isinstance(step, tuple) and step[0] == "_pnorm" for step in below)
-
-
-def evicted(transition: Transition, point: Values, age: int) -> Floats:
-    """For each (class, x), the flow that falls outside the domain and is lost."""
-    if (
-        transition.eviction != "none"
-        or "y" not in transition.whole.program.names
-        or is_cut_to_domain(transition)
-    ):
-        return np.zeros(transition.start.shape[1:])
-    whole = replace(transition, eviction="clamp").matrices(point, age)
-    return (whole - transition.matrices(point, age)).sum(axis=1).clip(0)
+def _pieces(t: Transition, inputs: Values) -> Pieces:
+    """Of the factors that use y, as the solver has them."""
+    factors = t.joined.program.results(inputs)
+    return t.pieces([product_of(t.joined, factors, TARGET, BOTH), *t.joined.masses(factors)])
 
 
 @np.errstate(all="ignore")
-def doubts(transitions: Sequence[Transition], point: Values) -> list[str]:
+def cannot_correct(t: Transition, point: Values) -> str | None:
+    """Why eviction cannot keep every individual, if so."""
+    if t.eviction == "none":
+        return None
+    pieces = _pieces(t, {**point, **t.mesh()})
+    endless, missed = t.correction.troubles(pieces, pieces)
+    if np.any(endless):
+        return (
+            "does not die away beyond the domain, so eviction cannot tell how many leave (write "
+            "it as a density over all y, or remove eviction)"
+        )
+    if np.any(missed):
+        return "is so narrow in y that every point of the mesh misses it (use narrower cells)"
+    return None
+
+
+def _corrections(t: Transition, cut: tuple[float, float], point: Values) -> list[str]:
+    """Warnings that a correction puts back too many or too few."""
+    if t.eviction == "none":
+        return []
+    if cut != ends.OPEN:
+        return [
+            f"{t.place}: the kernel divides by the share of its density that is left after "
+            "truncation, and eviction puts the rest back as well, which creates individuals. "
+            "Remove the divisor, or eviction."
+        ]
+    if MASS in t.joined.uses:
+        return []
+    inputs, in_y = {**point, **ends.some_sources(t)}, t.joined.only(TARGET, BOTH)
+    found = _pieces(t, inputs).seen * t.end.width
+    total = ends.mass_below(t, t.joined, point, [np.inf], growth=0.004)[np.inf]
+    # Where neither finds anything, a density may still lie between their points, far away.
+    bounds = in_y.program.bounds(inputs | {"y": -np.inf}, inputs | {"y": np.inf})
+    possible = product_of(in_y, [(low != 0) | (high != 0) for low, high in bounds])
+    error = np.where(total > 0, np.abs(found / total - 1), 1.0 * possible).max()
+    if not error > 1e-4:
+        return []
+    return [
+        f"{t.place}: eviction finds the kernel's total over y numerically, and may be off by "
+        f"{error:.2%} at some sizes. Write it with dnorm, dlnorm or dgamma, whose totals are "
+        "known, or cover its mass with the domain and with narrower cells."
+    ]
+
+
+def _too_coarse(model: "Integral", t: Transition, spread: float) -> str:
+    mesh = int(np.ceil(t.end.mesh * t.end.width / spread / 10)) * 10
+    finer = variants.changed(model, lambda s: replace(s, mesh=mesh) if s == t.end else s)
+    remedy = (
+        f"mesh = {mesh} would do"
+        if variants.fits(finer)
+        else "The limits allow no mesh that would do: narrow the domain, or change the scale"
+    )
+    return (
+        f"{t.place}: the mesh of {t.end.name} is too coarse. Its cells are {t.end.width:.3g} "
+        f"wide, but the kernel's standard deviation in y is as small as {spread:.3g}. {remedy}."
+    )
+
+
+@np.errstate(all="ignore")
+def doubts(model: "Integral", point: Values) -> list[str]:
+    transitions = model.transitions
     found = _forgetting(transitions)
-    for t in transitions:
+    for t, cut in zip(transitions, model.variants(point).cuts, strict=True):
+        found += _corrections(t, cut, point)
         if "y" not in t.whole.program.names:
             if t.end.domain:
                 found.append(
@@ -51,14 +95,7 @@ def doubts(transitions: Sequence[Transition], point: Values) -> list[str]:
                     "counts as a density that is the same at every size."
                 )
         elif (spread := _narrowest(t, point)) < t.end.width / 1.5:
-            found.append(
-                f"{t.place}: the mesh of {t.end.name} is too coarse. Its cells are "
-                f"{t.end.width:.3g} "
-                f"wide, and the kernel's standard deviation is as small as {spread:.2g}, so λ may "
-                "be "
-                f"far off. mesh = {int(np.ceil(t.end.mesh * t.end.width / spread / 10)) * 10} "
-                "would do."
-            )
+            found.append(_too_coarse(model, t, spread))
     for state in {t.source: t.start for t in transitions}.values():
         totals = np.zeros(state.shape)
         for t in (t for t in transitions if t.start is state and t.kind == "survival"):
@@ -101,11 +138,7 @@ def _narrowest(t: Transition, point: Values) -> float:
     low, high = t.end.domain
     y, step = np.linspace(2 * low - high, 2 * high - low, 24_000, retstep=True)
     inside = (y > low) & (y < high)
-    mesh = t.mesh()
-    for key, axis, count in (("x", 4, 9), ("a", 1, 2), ("q", 2, 2)):
-        if key in mesh:
-            chosen = np.linspace(0, mesh[key].size - 1, count).round().astype(int)
-            mesh[key] = mesh[key].take(np.unique(chosen), axis)
+    mesh = ends.some_sources(t)
     density = t.whole.program.results({**point, **mesh, "y": y.reshape(1, 1, 1, -1, 1)})[0]
     density = np.where(np.isfinite(density), density, 0).clip(0)
     # On the flank of a density that peaks outside the domain, this is the larger figure.
@@ -113,46 +146,3 @@ def _narrowest(t: Transition, point: Values) -> float:
     held = density[:, :, :, inside].sum(axis=3) * step
     counts = held > 1e-3 * held.max()
     return float((mass[counts] / peak[counts]).min(initial=np.inf) / np.sqrt(2 * np.pi))
-
-
-def variants(model: "Integral") -> dict[str, list["Integral"]]:
-    """The model on a finer mesh and on a wider domain, as far as the limits allow.
-
-    Sizes below the domain are often impossible, so a second wider one keeps its lower end.
-    """
-    if not any(state.domain for state in model.layout.states):
-        return {}
-
-    def widened(state: State, below: bool) -> State:
-        assert state.domain
-        cells = (state.mesh + 1) // 2
-        domain = (
-            state.domain[0] - below * cells * state.width,
-            state.domain[1] + cells * state.width,
-        )
-        return replace(state, domain=domain, mesh=state.mesh + (1 + below) * cells)
-
-    def changed(change: Callable[[State], State]) -> list["Integral"]:
-        states = tuple(change(s) if s.domain else s for s in model.layout.states)
-        transitions = [
-            replace(
-                t,
-                start=states[t.source],
-                end=states[t.target],
-                reach=t.end.domain
-                if is_cut_to_domain(t) or "y" not in t.whole.program.names
-                else None,
-            )
-            for t in model.transitions
-        ]
-        if (
-            kernel_cells(transitions) > limits.KERNEL_CELLS
-            or max(s.mesh for s in states) > limits.MESH
-        ):
-            return []
-        return [type(model)(Layout(states), transitions, model.variables)]
-
-    return {
-        FINER: changed(lambda state: replace(state, mesh=2 * state.mesh)),
-        WIDER: changed(partial(widened, below=True)) + changed(partial(widened, below=False)),
-    }

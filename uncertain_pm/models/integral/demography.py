@@ -1,16 +1,20 @@
 """The stable population of an integral model, and its kernels on the mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from uncertain_pm import limits
 from uncertain_pm.arrays import Floats, Values
 from uncertain_pm.core.sparse import SparseSpectrum, sparse_reproductive_rate
 from uncertain_pm.core.spectrum import Spectrum, is_primitive, net_reproductive_rate
+from uncertain_pm.models.choices import lifetime_doubts
 from uncertain_pm.models.dynamics import Demography, Labelled
-from uncertain_pm.models.integral import checks
+from uncertain_pm.models.integral import assembly, ends
 from uncertain_pm.models.integral.transitions import Transition
+from uncertain_pm.models.integral.variants import FINER, WIDER, fits
 
 if TYPE_CHECKING:
     from uncertain_pm.models.integral.model import Integral
@@ -24,17 +28,34 @@ def spectrum_of(model: "Integral", point: Values, matrix: Any) -> Spectrum | Spa
     return SparseSpectrum(matrix, float(model.growth_rate(point)[0]))
 
 
+def _lifetime(survival: Any, reproduction: Any, dense: int = _DENSE) -> float:
+    if survival.shape[0] <= dense:
+        return net_reproductive_rate(survival.toarray(), reproduction.toarray())
+    return sparse_reproductive_rate(survival, reproduction)
+
+
+def _lifetime_of(point: Values, model: "Integral") -> float:
+    """R0 under another numerical choice. NaN if that is undefined or too large."""
+    kinds = ("survival", "reproduction")
+    sizes = (assembly.entries(t for t in model.transitions if t.kind == kind) for kind in kinds)
+    if max(sizes) > limits.ASSEMBLED_CELLS or np.isnan(model.growth_rate(point)[0]):
+        return np.nan
+    survival, reproduction = (model.sparse(point, kind) for kind in kinds)
+    return _lifetime(survival, reproduction, dense=50)  # a check needs speed more than digits
+
+
+def _first_defined(models: Iterable["Integral"], point: Values) -> float:
+    rates = (model.growth_rate(point)[0] for model in models if fits(model))
+    return next((rate for rate in rates if np.isfinite(rate)), np.nan)
+
+
 def describe(model: "Integral", point: Values, names: Sequence[str]) -> Demography:
-    layout = model.layout
+    layout, variants = model.layout, model.variants(point)
     survival, reproduction = (model.sparse(point, kind) for kind in ("survival", "reproduction"))
-    matrix, small = survival + reproduction, layout.size <= _DENSE
+    matrix = survival + reproduction
     spectrum = spectrum_of(model, point, matrix)
     right, left = spectrum.vectors
-    lifetime = (
-        net_reproductive_rate(survival.toarray(), reproduction.toarray())
-        if small
-        else sparse_reproductive_rate(survival, reproduction)
-    )
+    lifetime = _lifetime(survival, reproduction)
     # One axis of sizes serves all states, end to end.
     edges = np.cumsum([0, *(state.mesh for state in layout.states)])
     points = int(edges[-1]) if len(model.transitions) * edges[-1] ** 2 <= _MOST_KERNEL_CELLS else 0
@@ -42,7 +63,7 @@ def describe(model: "Integral", point: Values, names: Sequence[str]) -> Demograp
     sensitivity, lost = np.zeros(len(names)), np.zeros(len(model.transitions))
     for k, t in enumerate(model.transitions):
         slopes = {
-            j: t.whole.program.derivative([n])
+            j: t.unfactored.program.derivative([n])
             for j, n in enumerate(names)
             if n in t.whole.program.names
         }
@@ -56,11 +77,12 @@ def describe(model: "Integral", point: Values, names: Sequence[str]) -> Demograp
                 weights.sum(0),
                 (weights * flows).sum(0),
             ]
-            lost[k] += (checks.evicted(t, point, age) * present[age]).sum()
             for j, derivative in slopes.items():
                 sensitivity[j] += np.sum(
                     weights * t.slopes(point, age, derivative, names[j]), where=weights != 0
                 )
+        cut = variants.model.transitions[k]
+        lost[k] = sum((ends.evicted(cut, point, side) * present).sum() for side in (0, 1))
         with np.errstate(all="ignore"):
             lost[k] /= lost[k] + sums[0].sum() or 1
             cell = t.start.width * t.end.width
@@ -74,19 +96,17 @@ def describe(model: "Integral", point: Values, names: Sequence[str]) -> Demograp
                 :, k, edges[t.target] : edges[t.target + 1], edges[t.source] : edges[t.source + 1]
             ] = own
     primitive, mixes = is_primitive(matrix), _mixes_at_birth(reproduction)
-    changed = {choice: rates[0] for choice, rates in model.alternatives(point).items()}
+    others = {FINER: [variants.finer], WIDER: variants.wider()}
+    continuous = any(state.domain for state in layout.states)
+    changed = {words: _first_defined(x, point) for words, x in others.items() if continuous}
     dims = ("transition", "y", "x")
     extras = {
         "power_positive": Labelled(
             (), np.int8(primitive), "The kernel is power-positive (1 yes, 0 no)"
         ),
         "mixes_at_birth": Labelled((), np.int8(mixes), "It mixes at birth (1 yes, 0 no)"),
-        "growth_finer_mesh": Labelled(
-            (), changed.get(checks.FINER, np.nan), f"λ on {checks.FINER}"
-        ),
-        "growth_wider_domain": Labelled(
-            (), changed.get(checks.WIDER, np.nan), f"λ on {checks.WIDER}"
-        ),
+        "growth_finer_mesh": Labelled((), changed.get(FINER, np.nan), f"λ on {FINER}"),
+        "growth_wider_domain": Labelled((), changed.get(WIDER, np.nan), f"λ on {WIDER}"),
         "evicted": Labelled(("transition",), lost, "Share of the flow lost from the domain"),
         "stable_density": Labelled(
             ("stage",), right / layout.coordinates["width"], "Stable density"
@@ -99,6 +119,11 @@ def describe(model: "Integral", point: Values, names: Sequence[str]) -> Demograp
         f"{t.place} ({t.name}) loses {share:.2%} of its flow from the domain."
         for t, share in zip(model.transitions, lost, strict=True)
         if share > 1e-4
+    ]
+    notes += [
+        f"{t.place} ({t.name}) does not die away beyond the domain, so evicted is undefined."
+        for t, share in zip(model.transitions, lost, strict=True)
+        if np.isnan(share) and np.isfinite(right).all()
     ]
     notes += [
         f"λ on {words} could not be found: the formulas or the limits do not allow it."
@@ -126,7 +151,7 @@ def describe(model: "Integral", point: Values, names: Sequence[str]) -> Demograp
         extras,
         _coordinates(model, points, model.transitions),
         notes,
-        doubts,
+        doubts + lifetime_doubts(model, point, lifetime, partial(_lifetime_of, point)),
     )
 
 

@@ -7,24 +7,31 @@ from typing import Any
 import numpy as np
 
 from uncertain_pm import limits
-from uncertain_pm.arrays import Floats, Values, count_of, slices, take
+from uncertain_pm.arrays import Floats, Integers, Values, count_of
 from uncertain_pm.errors import ModelError, shown
-from uncertain_pm.formulas.program import Builder, Program, rate_of
-from uncertain_pm.models.dynamics import Demography, Dynamics, Fault, Projection, Split, Transients
-from uncertain_pm.models.integral import assembly, checks, demography
-from uncertain_pm.models.integral.operator import flow_of
-from uncertain_pm.models.integral.solver import Memory, Solver, recall, shapes_cohorts, solve
+from uncertain_pm.formulas.program import Builder, Program
+from uncertain_pm.models.dynamics import (
+    Choice,
+    Demography,
+    Dynamics,
+    Fault,
+    Projection,
+    Split,
+    Transients,
+)
+from uncertain_pm.models.integral import assembly, checks, demography, enclosure
+from uncertain_pm.models.integral.solver import Memory, Solver, shapes_cohorts
 from uncertain_pm.models.integral.starts import IntegralTransients
 from uncertain_pm.models.integral.states import Layout, read_states
 from uncertain_pm.models.integral.transitions import (
     BOTH,
     SCALAR,
     SOURCE,
-    TARGET,
     Term,
     Transition,
     read_transitions,
 )
+from uncertain_pm.models.integral.variants import Variants
 from uncertain_pm.models.matrices import acceptable, entry_problem
 from uncertain_pm.parameters.space import Lines
 
@@ -46,7 +53,7 @@ def read_integral(
     return Integral(Layout(tuple(states)), transitions, state_variables(spec))
 
 
-_CACHES = ("_solver", "_slope", "_memories", "_variants")
+_CACHES = ("_solver", "slope", "_memories", "_variants")
 
 
 class Integral(Dynamics):
@@ -56,10 +63,13 @@ class Integral(Dynamics):
         self, layout: Layout, transitions: Sequence[Transition], variables: Sequence[str]
     ) -> None:
         self.layout, self.transitions, self.variables = layout, transitions, variables
-        self.stages = layout.names
         used = (name for t in transitions for name in t.whole.program.names)
         self.names = [name for name in dict.fromkeys(used) if name not in variables]
-        self._terms = [(t, term) for t in transitions for term in t.terms]
+        self.terms = [(t, term) for t in transitions for term in t.terms]
+
+    @property
+    def stages(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.layout.names
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in _CACHES}
@@ -69,7 +79,7 @@ class Integral(Dynamics):
         """Keeps what the parameters that do not vary have determined, from call to call."""
         return lru_cache(4)(
             lambda fixed: Solver(
-                self.layout, self.transitions, dict(fixed), self._memory(dict(fixed))
+                self.layout, self.transitions, dict(fixed), self.memory(dict(fixed))
             )
         )
 
@@ -78,16 +88,16 @@ class Integral(Dynamics):
         return lru_cache(4)(lambda _: {})
 
     @cached_property
-    def _shaping(self) -> frozenset[str]:
+    def shaping(self) -> frozenset[str]:
         return frozenset(
             n for n in self.names if shapes_cohorts(self.layout, self.transitions, [n])
         )
 
-    def _memory(self, fixed: Values) -> Memory:
-        return self._memories(frozenset((n, float(fixed[n])) for n in self._shaping & set(fixed)))
+    def memory(self, fixed: Values) -> Memory:
+        return self._memories(frozenset((n, float(fixed[n])) for n in self.shaping & set(fixed)))
 
     @cached_property
-    def _slope(self) -> Any:
+    def slope(self) -> Any:
         return lru_cache(4096)(lambda program, name: program.derivative([name]))
 
     def solver(self, values: Values) -> tuple[Solver, dict[str, Floats]]:
@@ -106,6 +116,9 @@ class Integral(Dynamics):
 
     def fault(self, point: Values) -> Fault | None:
         for t in self.transitions:
+            names = [n for n in t.whole.program.names if n in self.names]
+            if problem := checks.cannot_correct(t, point):
+                return Fault(f"{t.place}, the kernel {shown(t.text)}, {problem}", names)
             for age, _ in t.routes:
                 kernel = t.matrices(point, age) / t.end.width
                 if not (fine := acceptable(kernel)).all():
@@ -118,10 +131,7 @@ class Integral(Dynamics):
                     place = (
                         f"{t.place}, the kernel {shown(t.text)}{f' for {sizes}' if sizes else ''},"
                     )
-                    return Fault(
-                        entry_problem(place, kernel[q, y, x]),
-                        [n for n in t.whole.program.names if n in self.names],
-                    )
+                    return Fault(entry_problem(place, kernel[q, y, x]), names)
         return None
 
     def sparse(self, point: Values, kind: str | None = None) -> Any:
@@ -149,19 +159,17 @@ class Integral(Dynamics):
         return IntegralTransients(self)
 
     def doubts(self, point: Values) -> list[str]:
-        return checks.doubts(self.transitions, point)
+        return checks.doubts(self, point)
 
     @cached_property
-    def _variants(self) -> dict[str, list["Integral"]]:
-        return checks.variants(self)
+    def _variants(self) -> Any:
+        return lru_cache(1)(lambda point: Variants(self, dict(point)))
 
-    def alternatives(self, values: Values) -> dict[str, Floats]:
-        found = {choice: np.full(count_of(values), np.nan) for choice in self._variants}
-        for choice, rates in found.items():
-            for variant in self._variants[choice]:
-                if (missing := np.isnan(rates)).any():
-                    rates[missing] = variant.growth_rate(take(values, missing))
-        return found
+    def variants(self, nominal: Values) -> Variants:
+        return self._variants(tuple((name, float(nominal[name])) for name in self.names))
+
+    def alternatives(self, nominal: Values) -> Sequence[Choice]:
+        return self.variants(nominal).choices
 
     def programs(self) -> list[Program]:
         return [t.whole.program for t in self.transitions]
@@ -172,72 +180,16 @@ class Integral(Dynamics):
                 others = [other for other in self.transitions if other is not t]
                 yield Split(t.name, Integral(self.layout, others, self.variables))
 
-    def _inputs(self, transition: Transition, values: Values) -> dict[str, Any]:
-        shaped = {
-            n: np.reshape(x, (-1, 1, 1, 1, 1)) if np.ndim(x) else x for n, x in values.items()
-        }
-        return shaped | transition.mesh()
-
-    def _bounds(
-        self, transition: Transition, program: Program, low: Values, high: Values
-    ) -> list[Any]:
-        return program.bounds(self._inputs(transition, low), self._inputs(transition, high))
-
     def enclose(self, low: Values, high: Values) -> tuple[Floats, Floats]:
-        """λ rises with the kernel, and a product of nonnegative factors with each of them."""
-        count = max(count_of(low), count_of(high))
-        out = np.empty((2, count))
-        moving = [n for n in self.names if np.ndim(low[n]) or np.ndim(high[n]) or low[n] != high[n]]
-        memory = self._memory(low) if self._shaping.isdisjoint(moving) else None
-        for part in slices(count, Solver.batch(self.layout, self.transitions, moving) // 4):
-            size, least, most = part.stop - part.start, [], []
-            for t, term in self._terms:
-                pairs = self._bounds(t, term.program, take(low, part), take(high, part))
-                lows = [np.clip(a, 0, 1e100) for a, _ in pairs]
-                highs = [np.maximum(-a, b) for a, b in pairs]
-                if len(t.terms) > 1 and any(np.min(a) < 0 for a, _ in pairs):
-                    return np.zeros(count), np.full(count, np.inf)  # a term might subtract
-                with np.errstate(all="ignore"):
-                    least.append(flow_of(t, term, lows, highs))
-                    most.append(flow_of(t, term, highs, lows))
-            out[:, part] = [
-                solve(self.layout, flows, size, recall(memory, key, self.layout, flows, size))
-                for key, flows in (("least", least), ("most", most))
-            ]
-        return np.nan_to_num(out[0]) * (1 - 2e-11), np.nan_to_num(out[1], nan=np.inf) * (1 + 2e-11)
+        return enclosure.enclose(self, low, high)
+
+    def defined(self, low: Values, high: Values) -> Integers:
+        return enclosure.defined(self, low, high)
 
     def enclose_slopes(
         self, low: Values, high: Values, names: Sequence[str]
     ) -> tuple[Floats, Floats]:
-        """Only the signs: λ rises with a parameter if every factor does."""
-        count = count_of(low)
-        rises, falls = np.ones((2, len(names), count), bool)
-        for part in slices(
-            count,
-            Solver.batch(self.layout, self.transitions, self.names if count > 64 else names) // 4,
-        ):
-            box = take(low, part), take(high, part)
-            for t, term in self._terms:
-                if not (rows := [k for k, name in enumerate(names) if name in term.program.names]):
-                    continue
-                signed = _any([a < 0 for a, _ in self._bounds(t, term.program, *box)])
-                for k in rows:
-                    rate = {rate_of(names[k]): 1.0}
-                    pairs = self._bounds(
-                        t, self._slope(term.program, names[k]), box[0] | rate, box[1] | rate
-                    )
-                    unknown = signed | _any([~np.isfinite(a + b) for a, b in pairs])
-                    if t.eviction == "renormalise":  # more in one cell is then less in another
-                        unknown = unknown | _any(
-                            [
-                                (a != 0) | (b != 0)
-                                for (a, b), uses in zip(pairs, term.uses, strict=True)
-                                if uses in (TARGET, BOTH)
-                            ]
-                        )
-                    rises[k, part] &= ~(unknown | _any([a < 0 for a, _ in pairs]))
-                    falls[k, part] &= ~(unknown | _any([b > 0 for _, b in pairs]))
-        return np.where(rises, 0.0, -np.inf), np.where(falls, 0.0, np.inf)
+        return enclosure.enclose_slopes(self, low, high, names)
 
     def crosses_once(self, lines: Lines, start: float, end: float) -> bool:
         if len(lines.direction) > 1:
@@ -252,12 +204,12 @@ class Integral(Dynamics):
     def closed_form(self, lines: Lines, declining: Floats, target: float) -> Floats | None:
         """Theorem 3.2: e'(μI - A0)⁻¹d = 1, where e is linear in the parameter."""
         name, *others = lines.direction
-        touched = [(t, term) for t, term in self._terms if name in term.program.names]
+        touched = [(t, term) for t, term in self.terms if name in term.program.names]
         if (
             others
             or len(touched) != 1
             or not touched[0][0].forgets
-            or not _linear_in_e(touched[0][1], name, self._slope)
+            or not _linear_in_e(touched[0][1], name, self.slope)
         ):
             return None
         gains = []
@@ -268,14 +220,6 @@ class Integral(Dynamics):
             return None
         with np.errstate(all="ignore"):
             return declining + (1 + np.abs(declining)) * (1 - gains[0]) / (gains[1] - gains[0])
-
-
-def _any(flags: Sequence[Any]) -> Any:
-    """For each draw, whether any of the arrays is true anywhere."""
-    found = np.zeros(1, bool)
-    for array in map(np.atleast_1d, flags):
-        found = found | array.reshape(len(array), -1).any(axis=1)
-    return found
 
 
 def _linear_in_e(term: Term, name: str, slope: Any) -> bool:

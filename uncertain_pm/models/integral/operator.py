@@ -36,30 +36,30 @@ class Flow(NamedTuple):
         return Flow(self.transition, *arrays)
 
 
-def flow_of(
-    transition: Transition, term: Term, factors: Sequence[Any], opposite: Any = None
-) -> Flow:
-    """Group the values of a term's factors. `opposite` is as for `Transition.corrected`."""
+def product_of(term: Term, factors: Sequence[Any], *kinds: int, steady: bool | None = None) -> Any:
+    """Of the factors of some kinds, or of all. The `steady` ones are the same for every draw."""
+    chosen = [
+        value
+        for value, uses in zip(factors, term.uses, strict=True)
+        if uses in (kinds or term.uses) and steady in (None, np.shape(value)[:1] in ((), (1,)))
+    ]
+    result = reduce(np.multiply, sorted(chosen, key=np.size)) if chosen else 1.0
+    return np.reshape(result, np.shape(result) or (1,) * 5)
 
-    def product(values: Sequence[Any], *kinds: int, steady: bool | None = None) -> Floats:
-        chosen = [
-            value
-            for value, uses in zip(values, term.uses, strict=True)
-            if uses in kinds and steady in (None, np.shape(value)[:1] in ((), (1,)))
-        ]
-        result = reduce(np.multiply, sorted(chosen, key=np.size)) if chosen else 1.0
-        return np.reshape(result, np.shape(result) or (1,) * 5)
 
-    def in_y(*kinds: int) -> Floats:
-        other = None if opposite is None else product(opposite, *kinds)
-        return transition.corrected(product(factors, *kinds), other)
-
-    scale = product(factors, SCALAR).ravel() * transition.end.width
-    steady, varying = (product(factors, SOURCE, steady=x)[:, :, :, 0] for x in (True, False))
+def flow_of(transition: Transition, term: Term, factors: Sequence[Any], in_y: Any = None) -> Flow:
+    """Group the values of a term's factors. `in_y` stands for those that use y, once corrected."""
+    if in_y is None:
+        in_y = transition.corrected(
+            [product_of(term, factors, TARGET, BOTH), *term.masses(factors)]
+        )
+    scale = product_of(term, factors, SCALAR).ravel() * transition.end.width
+    steady, varying = (
+        product_of(term, factors, SOURCE, steady=x)[:, :, :, 0] for x in (True, False)
+    )
     if BOTH not in term.uses:
-        return Flow(transition, scale, steady, varying, in_y(TARGET)[:, 0, 0, :, 0], None)
-    core = in_y(TARGET, BOTH)
-    core = np.broadcast_to(core, (*core.shape[:4], transition.start.mesh))
+        return Flow(transition, scale, steady, varying, in_y[:, 0, 0, :, 0], None)
+    core = np.broadcast_to(in_y, (*in_y.shape[:4], transition.start.mesh))
     return Flow(transition, scale, steady, varying, np.ones((1, 1)), core)
 
 

@@ -122,7 +122,7 @@ class Solver:
 
     @cached_property
     def _unfactored(self) -> Kernels:
-        return Kernels([(t, t.whole) for t in self._transitions], self._fixed)
+        return Kernels([(t, t.unfactored) for t in self._transitions], self._fixed)
 
     def batches(self, varying: Values) -> Iterator[tuple[Any, list[Flow], bool]]:
         """The draws at which the model is defined, their flows, and whether those are factored."""

@@ -1,7 +1,6 @@
 """The state space: discrete states and continuous domains, with ages and lifelong classes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +29,16 @@ class State:
     stays: bool = False  # in the last age
     classes: tuple[float, ...] = ()
     class_weights: tuple[float, ...] = (1.0,)
+    distribution: Any = field(default=None, compare=False)  # of q, if the classes stand for one
+
+    def with_classes(self, count: int) -> "State":
+        """With that many Gauss-Hermite points of its distribution, if it has one."""
+        if self.distribution is None:
+            return self
+        scores, shares = np.polynomial.hermite_e.hermegauss(count)
+        values = self.distribution.quantile(probability_of(scores)).tolist()
+        weights = np.divide(shares, sum(shares.tolist()))
+        return replace(self, classes=tuple(values), class_weights=tuple(weights))
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -44,11 +53,10 @@ class State:
     def width(self) -> float:
         return (self.domain[1] - self.domain[0]) / self.mesh if self.domain else 1.0
 
-    def midpoints(self, beyond: int = 0) -> Floats:
-        """The sizes on the mesh, continued for `beyond` cells past each end."""
+    def midpoints(self) -> Floats:
         if not self.domain:
             return np.full(1, np.nan)
-        return self.domain[0] + self.width * (np.arange(-beyond, self.mesh + beyond) + 0.5)
+        return self.domain[0] + self.width * (np.arange(self.mesh) + 0.5)
 
 
 @dataclass(frozen=True)
@@ -142,15 +150,13 @@ def _read_state(name: str, table: dict[str, Any]) -> State:
     stays = (
         fields.choice(table.get("last_age", "dropped"), "last_age", ("stays", "dropped")) == "stays"
     )
+    state = State(name, domain, mesh, ages, stays)
     with at("lifelong"):
-        classes, weights = _read_classes(table["lifelong"]) if "lifelong" in table else ([], [1.0])
-    return State(
-        name, domain, mesh, ages, stays, tuple(classes), tuple(np.divide(weights, sum(weights)))
-    )
+        return _read_classes(state, table["lifelong"]) if "lifelong" in table else state
 
 
-def _read_classes(given: Any) -> tuple[Sequence[float], Sequence[float]]:
-    """The values of q and their shares at birth: as listed, or Gauss-Hermite points."""
+def _read_classes(state: State, given: Any) -> State:
+    """With the values of q and their shares at birth: as listed, or Gauss-Hermite points."""
     table = fields.table(given, "it")
     if "values" in table:
         fields.table(table, "it", ("values", "weights"))
@@ -158,11 +164,12 @@ def _read_classes(given: Any) -> tuple[Sequence[float], Sequence[float]]:
         weights = fields.items(table.get("weights", [1] * len(values)), "weights")
         if not 0 < len(values) == len(weights) <= limits.CLASSES:
             raise ModelError(f"give from 1 to {limits.CLASSES} values, and a weight for each.")
-        return values, [fields.positive(x, "each weight") for x in weights]
+        weights = [fields.positive(x, "each weight") for x in weights]
+        shares = tuple(np.divide(weights, sum(weights)))
+        return replace(state, classes=tuple(values), class_weights=shares)
     count = fields.whole(table.pop("classes", 9), "classes", 1, limits.CLASSES)
     if (distribution := read_parameter("q", table).distribution) is None:
         raise ModelError(
             'give values, or a distribution such as dist = "normal", mean = 0, sd = 1.'
         )
-    scores, shares = np.polynomial.hermite_e.hermegauss(count)
-    return distribution.quantile(probability_of(scores)).tolist(), shares.tolist()
+    return replace(state, distribution=distribution).with_classes(count)

@@ -16,18 +16,32 @@ from uncertain_pm.errors import ModelError, at
 from uncertain_pm.formulas.factors import Factoriser
 from uncertain_pm.formulas.program import Builder, Program, rate_of
 from uncertain_pm.models.grids import read_formula
+from uncertain_pm.models.integral.densities import Densities
+from uncertain_pm.models.integral.eviction import Eviction, Pieces
 from uncertain_pm.models.integral.states import State
 
 _KEYS = ("from", "to", "kind", "kernel", "eviction", "age")
 _AGES = ("continues", "restarts")
 SCALAR, TARGET, SOURCE, BOTH = range(4)  # what a factor depends on: y, or x, a and q
+MASS = 4  # no factor, but an integral over y of those that use it
 
 
 class Term(NamedTuple):
-    """A product: the program's outputs are its factors."""
+    """A product: the program's outputs are its factors, and then any masses."""
 
     program: Program
     uses: tuple[int, ...]
+
+    def only(self, *kinds: int) -> "Term":
+        rows = [k for k, uses in enumerate(self.uses) if uses in kinds]
+        return Term(self.program.only(rows), tuple(self.uses[k] for k in rows))
+
+    @property
+    def without_masses(self) -> "Term":
+        return self.only(SCALAR, TARGET, SOURCE, BOTH)
+
+    def masses(self, outputs: Sequence[Any]) -> Sequence[Any]:
+        return outputs[len(self.uses) - self.uses.count(MASS) :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +55,26 @@ class Transition:
     kind: str
     eviction: str
     whole: Term
-    terms: tuple[Term, ...]
+    summands: tuple[Term, ...]
+    #: A correction applies to the whole kernel, so it needs it as one product, or one formula.
+    joined: Term
+    with_masses: Term
     age: str = ""  # "continues" or "restarts", if the model says which
     #: Sizes y beyond these get nothing, so that a truncated density stays so on a wider domain.
     reach: tuple[float, float] | None = None
+    grade: float = 5.0  # as in Eviction
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.summands if self.eviction == "none" else (self.joined,)
+
+    @property
+    def unfactored(self) -> Term:
+        return self.whole if self.eviction == "none" else self.with_masses
+
+    @cached_property
+    def correction(self) -> Eviction:
+        return Eviction(self.eviction, self.end, self.joined.uses.count(MASS), self.grade)
 
     @property
     def name(self) -> str:
@@ -78,18 +108,13 @@ class Transition:
             and len(self.routes) == self.start.shape[0]
         )
 
-    @property
-    def beyond(self) -> int:
-        """The cells past each end of the domain that the correction for eviction looks at."""
-        return 0 if self.eviction == "none" else self.end.mesh
-
     def mesh(self, age: int | None = None) -> dict[str, Floats]:
         """The state variables, for all ages or for one."""
         ages = np.array(self.start.ages or [np.nan], float)
         variables = {
             "a": (ages if age is None else ages[[age]]).reshape(1, -1, 1, 1, 1),
             "q": np.reshape(self.start.classes or np.nan, (1, 1, -1, 1, 1)),
-            "y": self.end.midpoints(self.beyond).reshape(1, 1, 1, -1, 1),
+            **self.correction.inputs,
             "x": self.start.midpoints().reshape(1, 1, 1, 1, -1),
         }
         if not self.start.classes:
@@ -98,41 +123,25 @@ class Transition:
 
     def spread(self, density: Any) -> Floats:
         """A density on the y of `mesh`, with five axes and all its sizes."""
-        shape = np.broadcast_shapes(
-            np.shape(density), (1, 1, 1, self.end.mesh + 2 * self.beyond, 1)
-        )
-        density = np.broadcast_to(density, shape)
-        if self.reach:
-            y = self.end.midpoints(self.beyond)[:, None]
-            return np.where((y > self.reach[0]) & (y < self.reach[1]), density, 0.0)
+        y = self.correction.inputs["y"]
+        density = np.broadcast_to(density, np.broadcast_shapes(np.shape(density), y.shape))
+        if self.reach and not (self.reach[0] <= y.min() and y.max() <= self.reach[1]):
+            within = np.minimum(y - self.reach[0], self.reach[1] - y) / self.end.width + 0.5
+            return np.where(within > 1e-9, density * within.clip(1e-9, 1), 0.0)
         return density
 
-    def _pieces(self, density: Any) -> tuple[Floats, Floats, Floats]:
-        """What falls below the domain, its cells, and what falls above. Outside, undefined is 0."""
-        below, inside, above = np.split(self.spread(density), 3, axis=3)
-        below, above = (
-            np.where(np.isfinite(x), x, 0).sum(axis=3, keepdims=True) for x in (below, above)
-        )
-        return below, inside, above
+    @np.errstate(all="ignore")
+    def pieces(self, outputs: Sequence[Any]) -> Pieces:
+        """From a density and its masses."""
+        density = self.spread(outputs[0])
+        masses = [np.maximum(mass, 0) for mass in outputs[1:]]
+        return self.correction.pieces(density, masses, self.correction.counts(density))
 
-    def corrected(self, density: Any, opposite: Any = None) -> Floats:
-        """The density in the domain, with what would leave it put back.
-
-        For a bound on the result, give the same bound on the density and the `opposite` one.
-        """
+    def corrected(self, outputs: Sequence[Any]) -> Floats:
+        """The density in the domain, with what would leave it put back."""
         if self.eviction == "none":
-            return self.spread(density)
-        below, inside, above = self._pieces(density)
-        if self.eviction == "clamp":
-            inside = inside.copy()
-            inside[..., :1, :] += below
-            inside[..., -1:, :] += above
-            return inside
-        kept = (inside if opposite is None else self._pieces(opposite)[1]).sum(
-            axis=3, keepdims=True
-        )
-        with np.errstate(all="ignore"):
-            return np.where(inside != 0, inside + inside / kept * (below + above), 0.0)
+            return self.spread(outputs[0])
+        return self.correction.corrected(self.pieces(outputs))
 
     def _full(self, kernel: Floats) -> Floats:
         shape = (1, 1, self.start.shape[1], self.end.mesh, self.start.mesh)
@@ -140,23 +149,21 @@ class Transition:
 
     def matrices(self, point: Values, age: int) -> Floats:
         """The flows (class, y, x) out of one age, straight from the formula."""
-        return self._full(
-            self.corrected(self.whole.program.results({**point, **self.mesh(age)})[0])
-        )
+        outputs = self.unfactored.program.results({**point, **self.mesh(age)})
+        return self._full(self.corrected(outputs))
 
+    @np.errstate(all="ignore")
     def slopes(self, point: Values, age: int, derivative: Program, name: str) -> Floats:
-        """The derivative of `matrices`, given the formula's derivative for `name`."""
+        """The derivative of `matrices`, given that of `unfactored` for `name`."""
         inputs = {**point, **self.mesh(age), rate_of(name): 1.0}
-        slope = derivative.results(inputs)[0]
-        if self.eviction != "renormalise":  # the other two are linear
-            return self._full(self.corrected(slope))
-        below, inside, above = self._pieces(self.whole.program.results(inputs)[0])
-        d_below, d_inside, d_above = self._pieces(slope)
-        kept, d_kept = (x.sum(axis=3, keepdims=True) for x in (inside, d_inside))
-        with np.errstate(all="ignore"):
-            ratio = (below + above) / kept
-            change = d_inside * (1 + ratio) + inside / kept * (d_below + d_above - ratio * d_kept)
-        return self._full(np.where(kept > 0, change, 0.0))
+        slope, *masses = derivative.results(inputs)
+        if self.eviction == "none":
+            return self._full(self.spread(slope))
+        outputs, correction = self.unfactored.program.results(inputs), self.correction
+        density, slope = np.broadcast_arrays(self.spread(outputs[0]), slope)
+        counts = np.isfinite(slope) & np.isfinite(density) & (density >= 0)
+        change = correction.pieces(slope, masses, counts)
+        return self._full(correction.slope(self.pieces(outputs), change))
 
 
 def read_transitions(
@@ -168,8 +175,25 @@ def read_transitions(
     )
     numbers = {state.name: k for k, state in enumerate(states)}
 
-    def term(factors: list[int]) -> Term:
-        return Term(builder.program(factors), tuple(map(factoriser.uses, factors)))
+    densities = Densities(builder, factoriser)
+
+    def term(factors: Sequence[int], masses: Sequence[int] = ()) -> Term:
+        uses = (*map(factoriser.uses, factors), *[MASS] * len(masses))
+        return Term(builder.program([*factors, *masses]), uses)
+
+    def forms(position: int) -> tuple[Term, tuple[Term, ...], Term, Term]:
+        """The kernel in each of the forms that a Transition holds."""
+        if masses := densities.masses(position):
+            factors = densities.factors(position)
+            joined = term(factors, densities.masses(factors[-1]))
+        else:
+            joined = term(factoriser.terms(position, split_sums=False)[0])
+        return (
+            Term(builder.program([position]), (BOTH,)),
+            tuple(map(term, factoriser.terms(position, split_sums=True))),
+            joined,
+            Term(builder.program([position, *masses]), (BOTH, *[MASS] * len(masses))),
+        )
 
     for number, item in enumerate(fields.items(given, "[[transitions]]"), 1):
         with at(place := f"[[transitions]] {number}"):
@@ -183,15 +207,10 @@ def read_transitions(
                 table.get("eviction", "none"), "eviction", ("none", "renormalise", "clamp")
             )
             formula = read_formula(table["kernel"], "kernel")
-            position = builder.insert(formula, scope)
-            # A correction applies to the whole kernel, so its sums stay together.
-            terms = tuple(map(term, factoriser.terms(position, split_sums=eviction == "none")))
-            whole = Term(builder.program([position]), (BOTH,))
+            kernel = forms(builder.insert(formula, scope))
             ends = source, target, states[source], states[target]
             age = fields.choice(table["age"], "age", _AGES) if "age" in table else ""
-            transitions.append(
-                Transition(place, formula.text, *ends, kind, eviction, whole, terms, age)
-            )
+            transitions.append(Transition(place, formula.text, *ends, kind, eviction, *kernel, age))
             _check(transitions[-1], any(state.classes for state in states))
     if not transitions:
         raise ModelError("[[transitions]]: the model has none.")
@@ -204,7 +223,11 @@ def read_transitions(
 
 
 def kernel_cells(transitions: Sequence[Transition]) -> int:
-    return sum(int(np.prod(t.start.shape)) * (t.end.mesh + 2 * t.beyond) for t in transitions)
+    """A correction for eviction looks past both ends of the domain, and so counts thrice."""
+    return sum(
+        int(np.prod(t.start.shape)) * t.end.mesh * (1 if t.eviction == "none" else 3)
+        for t in transitions
+    )
 
 
 def _check(transition: Transition, has_classes: bool) -> None:

@@ -11,7 +11,9 @@ from uncertain_pm.arrays import Floats, Integers, Values, count_of, slices, take
 from uncertain_pm.core.spectrum import Spectrum
 from uncertain_pm.errors import ModelError, at, shown
 from uncertain_pm.formulas.program import Builder, Program
+from uncertain_pm.models.choices import lifetime_doubts
 from uncertain_pm.models.dynamics import (
+    Choice,
     Demography,
     Dynamics,
     Fault,
@@ -21,13 +23,13 @@ from uncertain_pm.models.dynamics import (
     Transients,
 )
 from uncertain_pm.models.grids import read_formula
+from uncertain_pm.models.renewal import variants
 from uncertain_pm.models.renewal.course import RenewalTransients
 from uncertain_pm.models.renewal.enclosure import defined, enclose
 from uncertain_pm.models.renewal.schedule import Rates, intrinsic_rate
 
 _VARIABLES = {"survivorship": "a", "not_yet_breeding": "a", "maternity": "ar"}
 _SINGLE = ("temperature", "lower_threshold", "founder_age")
-FINER = "a step half as long"
 
 
 def read_renewal(spec: Mapping[str, Any], builder: Builder, scope: Mapping[str, int]) -> "Renewal":
@@ -140,9 +142,8 @@ class Renewal(Dynamics):
             return ["Nothing is born before max_age at the nominal values, so λ is 0."]
         return []
 
-    def alternatives(self, values: Values) -> dict[str, Floats]:
-        finer = Renewal(replace(self._rates, cells=2 * self._rates.cells), self._texts)
-        return {FINER: finer.growth_rate(values)}
+    def alternatives(self, nominal: Values) -> list[Choice]:
+        return variants.choices(self._rates, nominal, lambda rates: Renewal(rates, self._texts))
 
     def projection(self, point: Values) -> Projection:
         """The Leslie matrix of the age classes, for a step of one class."""
@@ -173,7 +174,9 @@ class Renewal(Dynamics):
             a, b, c = self.growth_rate({**point, name: point[name] + step * np.arange(-1, 2)})
             sensitivity[k] = np.nanmean([b - a, c - b]) / step
         # The error falls with the square of the step.
-        error = abs(self.alternatives(point)[FINER][0] - growth_rate) * 4 / 3
+        finer = Renewal(replace(self._rates, cells=2 * self._rates.cells), self._texts)
+        error = abs(finer.growth_rate(point)[0] - growth_rate) * 4 / 3
+        lifetime = float(schedule.births.sum())
         extras = {
             "step_error": Labelled((), error, "Error of λ from the step"),
             "earliest_breeding": Labelled((), schedule.earliest[0], "Earliest age of breeding"),
@@ -189,12 +192,15 @@ class Renewal(Dynamics):
             growth_rate,
             *spectrum.vectors,
             damping_ratio,
-            float(schedule.births.sum()),
+            lifetime,
             sensitivity,
             None,
             extras,
             ages,
             notes,
+            lifetime_doubts(
+                self, point, lifetime, lambda other: other._rates.schedule(point).births.sum()
+            ),
         )
 
     @property

@@ -1,0 +1,222 @@
+"""Warnings about the mesh, the domain, lifelong classes, the last age, the step and max_age."""
+
+import re
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, optimize, special, stats
+
+import uncertain_pm as upm
+from uncertain_pm import limits
+
+pytestmark = pytest.mark.usefixtures("quiet")
+
+
+def model(state, survival, births, parameters=None, **more):
+    steps = [
+        {"from": "p", "to": "p", "kind": kind, "kernel": kernel, **more}
+        for kind, kernel in (("survival", survival), ("reproduction", births))
+    ]
+    return upm.integral_model({"p": state}, steps, parameters=parameters)
+
+
+def sizes(low, high, mesh=60):
+    return {"domain": [low, high], "mesh": mesh}
+
+
+def said(model, **options):
+    return upm.describe(model, **options).attrs["warnings"]
+
+
+def number(pattern, text):
+    found = re.search(pattern.replace("#", r"(\d+\.?\d*)"), text)
+    assert found, text
+    return float(found[1])
+
+
+def by_hand(low, high, mesh, survival, births):
+    """λ and R0, by LAPACK."""
+    width = (high - low) / mesh
+    x = low + width * (np.arange(mesh) + 0.5)
+    U, F = (kernel(x[:, None], x) * width for kernel in (survival, births))
+    return [
+        np.abs(np.linalg.eigvals(A)).max() for A in (U + F, F @ np.linalg.inv(np.eye(mesh) - U))
+    ]
+
+
+def test_r0_is_checked_where_lambda_is_right():
+    text = said(
+        model(sizes(0, 10), "0.95 * dnorm(y, 0.6 + 0.97 * x, 0.3)", "0.15 * x * dnorm(y, 1.5, 0.3)")
+    )
+    _, lifetime = by_hand(
+        0,
+        15,
+        90,
+        lambda y, x: 0.95 * stats.norm.pdf(y, 0.6 + 0.97 * x, 0.3),
+        lambda y, x: 0.15 * x * stats.norm.pdf(y, 1.5, 0.3),
+    )
+    assert_allclose(
+        number(r"R0 is .*, but # with a domain of \[0, 15\]", text), lifetime, rtol=1e-4
+    )
+    assert "λ is" not in text
+
+
+def test_an_end_is_moved_as_far_as_the_formulas_are_defined():
+    survival = "invlogit(0.5 + 0.6 * log(x)) * dnorm(y, 1 + 0.85 * x, 0.8)"
+    text = said(model(sizes(2, 20, 90), survival, "0.07 * x * dnorm(y, 2, 0.5)"))
+    low = number(r"λ is .* domain of \[#, 20\].*the verdict changes", text)
+    rate, _ = by_hand(
+        low,
+        20,
+        round((20 - low) / 0.2),
+        lambda y, x: special.expit(0.5 + 0.6 * np.log(x)) * stats.norm.pdf(y, 1 + 0.85 * x, 0.8),
+        lambda y, x: 0.07 * x * stats.norm.pdf(y, 2, 0.5),
+    )
+    assert_allclose(number("λ is .*, but #", text), rate, atol=5e-6)
+
+
+def test_an_end_that_cannot_be_moved_is_a_warning_only_if_any_pass_it():
+    def text(mean, **more):
+        births = f"0.4 * dnorm(y, {mean}, 0.5) * x^0.01"
+        return said(model(sizes(0, 10), "0.9 * dnorm(y, 5, 0.5)", births, **more))
+
+    assert "lower end of the domain of p could not be checked" in text(1.4)
+    assert "Widen" not in text(1.4)
+    assert text(4) == text(1.4, eviction="clamp") == ""
+
+
+def test_a_flow_that_leaps_past_the_wider_domain():
+    survival = "0.5 * dnorm(y, 5, 0.5) + 0.3 * dnorm(y, 100, 1)"
+    text = said(model(sizes(0, 10), survival, "0.3 * dnorm(y, 5, 0.5)"))
+    assert re.search(r"0\.80000, but 1\.10000 .* upper end kept there: the verdict changes", text)
+
+
+@pytest.mark.parametrize(
+    ("divisor", "low", "high"),
+    [
+        ("/ (1 - pnorm(0, 3, 2))", 0, np.inf),
+        ("/ pnorm(3 / 2)", 0, np.inf),
+        ("* pnorm(3 / 2)^-1", 0, np.inf),
+        ("/ 0.93319", 0, np.inf),
+        ("/ (1 - pnorm(-1, 3 + 0 * x, 2))", -1, np.inf),
+        ("/ pnorm(7, 3, 2)", -np.inf, 7),
+        ("/ (pnorm(7, 3, 2) - pnorm(0, 3, 2))", 0, 7),
+        ("/ pnorm(1 + x)", -np.inf, np.inf),
+    ],
+)
+def test_a_divisor_closes_only_the_end_that_it_truncates(divisor, low, high):
+    result = upm.describe(model(sizes(0, 7, 140), "0 * dnorm(y)", f"dnorm(y, 3, 2) {divisor}"))
+    cdf = stats.norm(3, 2).cdf
+    assert_allclose(result.evicted[1], 1 - (cdf(7) - cdf(0)) / (cdf(high) - cdf(low)), atol=1e-5)
+    assert ("[-3.5, 7]" in result.attrs["warnings"]) == (low < 0)
+    assert ("[0, 10.5]" in result.attrs["warnings"]) == (high > 7)
+
+
+@pytest.mark.parametrize("divisor", ["(1 - pnorm(0, 3, 2))", "pnorm(3 / 2)"])
+def test_symmetry_does_not_close_the_wrong_end(divisor):
+    assert "[0, 9]" in said(model(sizes(0, 6), "0 * dnorm(y)", f"dnorm(y, 3, 2) / {divisor}"))
+
+
+def test_the_ends_of_two_states_are_also_moved_together():
+    """Only large seedlings make large adults, and only those breed."""
+    steps = [
+        ("young", "adult", "survival", "0.9 * dnorm(y, x, 0.1)"),
+        ("adult", "young", "reproduction", "(1 + 1000 * max(x - 6.8, 0)) * dnorm(y, 4, 0.8)"),
+    ]
+    steps = [dict(zip(("from", "to", "kind", "kernel"), step, strict=True)) for step in steps]
+    text = said(upm.integral_model({"young": sizes(0, 6), "adult": sizes(0, 6)}, steps))
+    assert re.search(r"λ is .*\[0, 9\] for young.* \[0, 9\] for adult", text)
+
+
+def test_lifelong_classes():
+    def text(classes):
+        state = {"lifelong": {"dist": "normal", "mean": 0, "sd": 1, "classes": classes}}
+        return said(model(state, "0", "0.4 * exp(1.5 * q)"))
+
+    assert_allclose(number("but # with 5 lifelong", text(2)), 0.4 * np.exp(1.125), rtol=3e-3)
+    assert "the verdict changes. Use more, such as classes = 5" in text(2)
+    assert text(9) == text(limits.CLASSES) == ""
+
+
+def test_the_last_age():
+    text = said(model({"ages": [0, 4]}, "0.8", "0.25"))
+    longer = np.roots([1, *-0.25 * 0.8 ** np.arange(10)]).real.max()
+    assert_allclose(number("λ is .*, but # with ages up to 9", text), longer, atol=5e-6)
+    assert said(model({"ages": [0, 4], "last_age": "stays"}, "0.8", "0.25")) == ""
+    assert said(model({"ages": [0, 4]}, "0.8 - 0.2 * a", "0.25")) == ""
+
+
+def test_the_words_are_true():
+    leaky = model({"ages": [0, 4]}, "0.8", "0.25")  # λ is 0.943, or 1.032 with twice the ages
+    assert "the verdict changes" in said(leaky)
+    assert "could change the verdict" in said(leaky, target=1.08)
+    for target in (0.93, 2):
+        assert "λ is" in said(leaky, target=target)
+        assert "verdict" not in said(leaky, target=target)
+
+
+def test_small_changes_add_up():
+    leaky = model(sizes(0, 6), "0 * dnorm(y)", "dnorm(y, 3, 1)")  # each end loses 0.00135
+    assert "verdict" not in said(leaky, target=1.01)
+    three = model(sizes(0, 6) | {"ages": [0, 7]}, "0.5 * dnorm(y, 3, 1)", "0.5 * dnorm(y, 3, 1)")
+    text = said(three, target=three.growth_rate() + 0.0043)
+    assert re.search("add up to .*could change the verdict", text)
+
+
+def test_advice_keeps_within_the_limits(monkeypatch):
+    narrow = ("0.8 * dnorm(y, 2.5 + 0.5 * x, 0.03)", "0.25 * dnorm(y, 3, 0.5)")
+    monkeypatch.setattr(limits, "MESH", 40)
+    text = said(model(sizes(0, 6, 40), *narrow))
+    assert "half as fine" in text and "mesh =" not in text
+    text = said(model(sizes(0, 6, 40), "0.8 * dnorm(y, 2.5 + 0.5 * x, 1)", narrow[1]))
+    assert_allclose(number(r"λ is .*, but # with .*coarser mesh", text), 1.05, atol=2e-3)
+    assert "wider cells" in text
+
+
+def test_eviction_is_not_advised_where_it_is_set():
+    kernels = "0.8 * dnorm(y, 2.5 + 0.6 * x, 1)", "0.01 * x^2 * dnorm(y, 3, 0.5)"
+    text = said(model(sizes(0, 6), *kernels, eviction="clamp"))
+    assert "Widen" in text and "eviction" not in text
+
+
+def renewal(max_age, survivorship="exp(-0.05 * a)", maternity="0.08", more=""):
+    return upm.loads(
+        f'[renewal]\nmax_age = {max_age}\nsurvivorship = "{survivorship}"\n{more}\n'
+        f'not_yet_breeding = "exp(-max(a - 2, 0))"\nmaternity = "{maternity}"'
+    )
+
+
+def test_max_age():
+    text = said(renewal(20))
+
+    def offspring(rate):
+        def births(a):
+            return 0.08 * np.exp(-(0.05 + rate) * a) * (1 - np.exp(2 - a))
+
+        return integrate.quad(births, 2, number("max_age = #", text))[0]
+
+    rate = np.exp(optimize.brentq(lambda rate: offspring(rate) - 1, -1, 1))
+    assert_allclose(number("λ is .*, but # with max_age.*verdict changes", text), rate, atol=1e-5)
+    assert_allclose(number("R0 is .*, but # with max_age", text), offspring(0), rtol=1e-4)
+    assert said(renewal(200)) == said(renewal(20, "1 - a / 20")) == ""
+    assert "max_age" in said(renewal(20, maternity="0.08 + 0 * sqrt(20 - a)"))
+
+
+@pytest.mark.parametrize("cells", [10, 1500, limits.RENEWAL_CELLS])
+def test_the_step_that_is_advised_is_allowed(cells):
+    sharp = {"maternity": "300 * exp(-100 * r)"}
+    text = said(renewal(200, more=f"step = {200 / cells}", **sharp))
+    assert "a step half as long" in text
+    if cells == limits.RENEWAL_CELLS:
+        assert "as short as the limit allows" in text
+    else:
+        renewal(200, more=f"step = {number('step = #', text)}", **sharp)
+
+
+@pytest.mark.parametrize("name", ["soay", "ligustrum", "aphid"])
+def test_sound_examples_give_no_warning(name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", upm.ModelWarning)
+        upm.describe(upm.example(name))
