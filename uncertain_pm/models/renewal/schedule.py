@@ -17,6 +17,12 @@ from uncertain_pm.formulas.program import Program
 
 #: The two points of Gauss's rule in a cell from 0 to 1.
 GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+#: A share that should fall may rise by this much from one cell to the next, for rounding.
+RISE = 1e-12
+#: Maternity must be below this.
+LARGEST = 1e300
+#: The parts into which the search for the earliest age cuts its range: for few draws, and many.
+PARTS = (64, 4)
 
 
 class Schedule(NamedTuple):
@@ -52,10 +58,10 @@ class Rates:
     def single(self, key: str, values: Values) -> Floats:
         return self.programs[key].evaluate(values, count_of(values))[0]
 
-    def earliest(self, waiting: Any, count: int) -> Floats:
+    def earliest(self, waiting: Any, count: int, parts: int | None = None) -> Floats:
         """The first age at which `waiting(ages)`, the share not yet breeding, is below 1."""
         low, width = np.zeros((count, 1)), 0.98 * self.max_age
-        parts = 64 if count < 16 else 4
+        parts = parts or PARTS[count >= 16]
         while width > 1e-14 * self.max_age:
             width /= parts
             low += width * (waiting(low + width * np.arange(1, parts)) >= 1).sum(
@@ -94,20 +100,20 @@ class Rates:
         with np.errstate(all="ignore"):
             onset = -np.diff((waiting[..., 0] + waiting[..., 1]) / 2, axis=1, prepend=1.0)
             fine = (
-                (onset.min(axis=1) >= -1e-12)
-                & (waiting[:, -1, 1] >= 0)
+                (onset.min(axis=1) >= -RISE)
+                & (waiting[:, -1].min(axis=1) >= 0)
                 & (pace > 0)
                 & (pace < np.inf)
             )
-            fine &= (np.diff(survival, axis=1, prepend=1.0).max(axis=1) <= 1e-12) & (
+            fine &= (np.diff(survival, axis=1, prepend=1.0).max(axis=1) <= RISE) & (
                 survival[:, -1] >= 0
             )
-            fine &= (maternity.min(axis=(1, 2)) >= 0) & (maternity.max(axis=(1, 2)) < 1e300)
-            onset, maternity = onset.clip(0), np.array(maternity)
+            fine &= (maternity.min(axis=(1, 2)) >= 0) & (maternity.max(axis=(1, 2)) < LARGEST)
+            onset, survival, maternity = onset.clip(0), survival.clip(0), np.array(maternity)
             births = np.zeros(onset.shape)
             convolve(onset, maternity, births)
             births *= survival * np.where(fine, step, np.nan)[:, None]
-        return Schedule(earliest, step, pace, np.array(survival), onset, maternity, births)
+        return Schedule(earliest, step, pace, survival, onset, maternity, births)
 
 
 def columns(values: Values, axes: int) -> dict[str, Any]:
@@ -128,15 +134,19 @@ def convolve(onset: Floats, maternity: Floats, out: Floats) -> None:
 
 
 def intrinsic_rate(schedule: Schedule) -> Floats:
-    """The r of the Euler-Lotka equation, Σ births · exp(-r · age) = 1; -inf with no births.
+    return euler_lotka(schedule.births, schedule.ages)
+
+
+def euler_lotka(births: Floats, ages: Floats) -> Floats:
+    """The r of Σ births · exp(-r · age) = 1; -inf with no births, and NaN if any is not finite.
 
     The logarithm of the sum is convex in r, so Newton's method converges from any start.
     """
-    ages, rate = schedule.ages, np.zeros(len(schedule.step))
     with np.errstate(all="ignore"):
-        logs = np.log(schedule.births)
+        logs = np.log(births)
         rows = np.flatnonzero(np.isfinite(logs.max(axis=1)))
-        rate += np.where(schedule.births.max(axis=1) > 0, 0, logs.max(axis=1))
+        rate = np.where(births.any(axis=1), np.nan, -np.inf)
+        rate[rows] = 0
         for _ in range(100):
             terms = logs[rows] - rate[rows, None] * ages[rows]
             top = terms.max(axis=1, initial=-np.inf)
