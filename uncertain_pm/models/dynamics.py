@@ -5,7 +5,7 @@ overrides where its structure lets it do better.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,12 +60,17 @@ class Demography(NamedTuple):
 class AllStarts(NamedTuple):
     """For a single individual of each kind: its amplification through time, and the limit.
 
-    The times begin 0, 1, 2, and may later take longer strides.
+    The times begin 0, 1, 2, and may take longer strides once the amplifications change smoothly.
     """
 
     amplifications: Iterator[tuple[int, Floats]]
     inertias: Floats
     settles: bool  # if not, the amplifications cycle about the inertias
+    #: From the amplifications at one time, the least and the greatest that each can ever be again.
+    envelope: Callable[[Floats], tuple[Floats, Floats]] | None = None
+    #: For a gap g, each start's mean amplification with the weights g / (1 + g)^(t + 1).
+    means: Callable[[float], Floats] | None = None
+    notes: Sequence[str] = ()
 
 
 class Transients(ABC):

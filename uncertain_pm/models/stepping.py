@@ -8,9 +8,10 @@ import numpy as np
 
 from uncertain_pm import fields
 from uncertain_pm.arrays import Floats, Values, count_of, take
-from uncertain_pm.core.spectrum import Spectrum
+from uncertain_pm.core.spectrum import Spectrum, is_primitive, reachable
 from uncertain_pm.errors import ModelError, unknown
 from uncertain_pm.models.dynamics import AllStarts, Dynamics, Transients
+from uncertain_pm.models.powers import Powers
 
 Stepper: TypeAlias = Callable[[Floats], Floats]
 
@@ -33,6 +34,14 @@ def stage_vector(stages: Sequence[str], given: Any) -> Floats:
     if not vector.any():
         raise ModelError("it is 0 for every stage.")
     return vector
+
+
+def _settles(spectrum: Any) -> bool:
+    """The pattern shows a period even where the eigenvalues cannot be found."""
+    right, left = spectrum.vectors
+    matrix, hub = spectrum.matrix, np.argmax(right * left, keepdims=True)
+    block = np.flatnonzero(reachable(matrix, hub) & reachable(matrix.T, hub))
+    return is_primitive(matrix[block][:, block]) and not spectrum.damping_ratio < 1 + 1e-9
 
 
 class SteppedTransients(Transients):
@@ -118,22 +127,16 @@ class SteppedTransients(Transients):
 
     def inertia(self, point: Values, start: Floats) -> float:
         spectrum = self._spectrum(point)
-        settles = not spectrum.damping_ratio < 1 + 1e-9 and spectrum.growth_rate > 0
+        settles = spectrum.growth_rate > 0 and _settles(spectrum)
         return float(spectrum.vectors[1] @ start / start.sum()) if settles else np.nan
 
     def all_starts(self, point: Values) -> AllStarts:
-        spectrum, backwards = self._spectrum(point), self._matrix(point).T
-
-        settles = not spectrum.damping_ratio < 1 + 1e-9
-
-        def amplifications() -> Iterator[tuple[int, Floats]]:
-            sums, step = np.ones(backwards.shape[0]), backwards / spectrum.growth_rate
-            time, stride = 0, 1
-            while True:
-                yield time, sums
-                # By now only slow changes are left, which longer strides can follow.
-                if settles and len(sums) <= 500 and time >= 4096 * stride:
-                    step, stride = step @ step, 2 * stride
-                sums, time = step @ sums, time + stride
-
-        return AllStarts(amplifications(), spectrum.vectors[1], settles)
+        spectrum = self._spectrum(point)
+        powers = Powers(self._matrix(point).T / spectrum.growth_rate, *spectrum.vectors)
+        return AllStarts(
+            powers.amplifications(),
+            spectrum.vectors[1],
+            _settles(spectrum),
+            powers.envelope,
+            powers.means,
+        )
