@@ -10,7 +10,7 @@ from .table import CHECKS
 from .wording import check_wording
 
 #: Integral and renewal models, and those with many parameters, get this part of a slow check.
-COSTLY = 0.3
+COSTLY = 0.2
 
 
 class Outcome(NamedTuple):

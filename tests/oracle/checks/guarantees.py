@@ -87,7 +87,7 @@ def _symbolic(case):
     return case.is_matrix and not case.as_function and uncertain(case) and len(case.used) < 12
 
 
-@check(0.15, _symbolic)
+@check(0.15, _symbolic, slow=True)
 def equation(trial, case):
     """The equation is det(target I - A), up to a constant factor."""
     names = [name for name in case.parameters.uncertain if name in case.used]

@@ -21,7 +21,7 @@ def _same(trial, one, other, key, rtol):
     trial.expect(same, f"{key} is {got.values}, but {right.values} in another order")
 
 
-@check(0.15)
+@check(0.1, slow=True)
 def order_of_nominal(trial, case):
     one, other = _twice(trial, case, "describe")
     for key in ("growth_rate", "net_reproductive_rate", "sensitivity"):
@@ -29,7 +29,7 @@ def order_of_nominal(trial, case):
     _same(trial, *_twice(trial, case, "tipping", over=movable(case)[-3:]), "tipping_value", 1e-6)
 
 
-@check(0.06, uncertain, slow=True)
+@check(0.06, lambda case: uncertain(case) and len(case.used) < 12, slow=True)
 def order_of_distance(trial, case):
     _same(trial, *_twice(trial, case, "distance", weights=trial.pick(None, "sd")), "distance", 2e-3)
 

@@ -42,7 +42,9 @@ def boundary(trial, case):
     if rest and rest[0] != "scale":
         over = {rest[0]: np.linspace(*parameters.stretch(rest[0]), 9)[[2, 4, 7]].tolist()}
     grid = [{key: value} for key, values in over.items() for value in values] or [{}]
-    causes = {f"{UNDEFINED}|sum|outside its limits": lambda: any(np.isnan(case.at(at)[0]) for at in grid)}
+    causes = {
+        f"{UNDEFINED}|sum|outside its limits": lambda: any(np.isnan(case.at(at)[0]) for at in grid)
+    }
     result = trial.run("boundary", causes, solve_for=name, over=over or None, workers=1)
     every = result.all_crossings.values.reshape(len(grid), -1)
     for k, others in enumerate(grid):
@@ -65,7 +67,7 @@ def boundary(trial, case):
             trial.expect(~wrong, f"side_below is {side}, but not at {name} = {start}, {others}")
 
 
-@check(0.4)
+@check(0.4, slow=True)
 def tipping(trial, case):
     names = trial.rng.permutation(movable(case))[:3].tolist()
     result = trial.run("tipping", over=names)

@@ -16,6 +16,14 @@ NO_CHANCE = re.compile(
 )
 
 
+def _without_settled(case, sentence):
+    """A scenario that pins all that is uncertain leaves nothing to sample."""
+    for name, pinned in case.tables.get("scenarios", {}).items():
+        if set(case.used) & set(case.parameters.uncertain) <= set(pinned):
+            sentence = re.sub(rf"\b{name}, \d+%", "", sentence)
+    return sentence
+
+
 def check_wording(trial, result, sentences):
     basis = result.attrs.get("basis")
     trial.expect(basis in BASES, f"the basis is {basis!r}")
@@ -25,5 +33,5 @@ def check_wording(trial, result, sentences):
             proof = PROOF.search(DISCLAIMER.sub("", sentence))
             trial.expect(not proof, f"words of proof on a {basis} basis: {sentence}")
         if basis == "sampled":
-            certain = CERTAIN.search(NO_CHANCE.sub("", sentence))
+            certain = CERTAIN.search(NO_CHANCE.sub("", _without_settled(trial.case, sentence)))
             trial.expect(not certain, f"a sampled chance is certain: {sentence}")
