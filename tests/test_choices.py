@@ -181,6 +181,11 @@ def test_eviction_is_not_advised_where_it_is_set():
     assert "Widen" in text and "eviction" not in text
 
 
+def test_eviction_is_not_advised_where_it_would_be_refused():
+    text = said(model(sizes(0, 6), "0.5 * exp(-y)", "0.1 * y"))
+    assert "dies away" in text and "eviction on [[" not in text
+
+
 def renewal(max_age, survivorship="exp(-0.05 * a)", maternity="0.08", more=""):
     return upm.loads(
         f'[renewal]\nmax_age = {max_age}\nsurvivorship = "{survivorship}"\n{more}\n'

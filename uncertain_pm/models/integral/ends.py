@@ -12,7 +12,7 @@ from uncertain_pm.formulas.program import Program
 from uncertain_pm.models.integral.densities import EDGES
 from uncertain_pm.models.integral.eviction import HOLD
 from uncertain_pm.models.integral.operator import product_of
-from uncertain_pm.models.integral.transitions import BOTH, TARGET, Term, Transition
+from uncertain_pm.models.integral.transitions import BOTH, MASS, TARGET, Term, Transition
 
 OPEN = (-np.inf, np.inf)
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -115,6 +115,16 @@ def truncation(t: Transition, point: Values) -> tuple[float, float]:
             scores |= _best(fits)
         found.append(min(scores, key=scores.__getitem__))
     return min(low for low, _ in found), max(high for _, high in found)
+
+
+@np.errstate(all="ignore")
+def dies_away(t: Transition, point: Values) -> bool:
+    """Whether the kernel has the finite tails that a correction for eviction needs."""
+    if MASS in t.joined.uses:
+        return True
+    t = replace(t, eviction="clamp", reach=None)
+    pieces = t.pieces(t.whole.program.results({**point, **some_sources(t)}))
+    return not np.any(t.correction.troubles(pieces, pieces)[0])
 
 
 def holding(t: Transition, side: int) -> Transition:

@@ -167,20 +167,21 @@ class Variants:
         remedy = "Widen the domain, as far as the formulas hold"
         if not fits(trial(self.model, 0.5).model):
             remedy += ", with wider cells so as to keep within the limits"
-        if evict:
-            remedy += f". Otherwise {evict}"
-            stuck = f"If the domain cannot be wider and those who pass its end live, {evict}"
+        remedy += f". Otherwise {evict}" if evict else ""
+        stuck = evict or "write each kernel as a density that dies away, and set eviction on it"
+        if any(t.eviction == "none" for t in self.model.transitions if t.end.name in names):
+            stuck = f"If the domain cannot be wider and those who pass its end live, {stuck}"
             trials[-1] = trials[-1]._replace(remedy=stuck)
         name = f"the {('lower', 'upper')[side]} end of the domain of {listed(names)}"
         return Choice(name, trials, remedy)
 
     def _evict(self, names: Collection[str], side: int) -> str:
-        """The advice to set eviction, for the transitions that lack it and lose any."""
+        """The advice to set eviction, for the transitions that lack it, lose any and can have it."""
         losing = [t for t in self.model.transitions if t.end.name in names and t.eviction == "none"]
         places = [
             t.place + " (in place of the divisor that truncates its density)" * bool(t.reach)
             for t in losing
-            if self._leaks(t, side)
+            if self._leaks(t, side) and ends.dies_away(t, self._point)
         ]
         return f"set eviction on {listed(places)}" if places else ""
 
