@@ -176,7 +176,7 @@ class Variants:
         return Choice(name, trials, remedy)
 
     def _evict(self, names: Collection[str], side: int) -> str:
-        """The advice to set eviction, for the transitions that lack it, lose any and can have it."""
+        """The advice to set eviction, for the transitions that need it and can have it."""
         losing = [t for t in self.model.transitions if t.end.name in names and t.eviction == "none"]
         places = [
             t.place + " (in place of the divisor that truncates its density)" * bool(t.reach)
