@@ -210,3 +210,8 @@ def test_draws_in_which_the_living_cannot_be_counted_are_refused():
     model = upm.renewal_model(survivorship="max(1 - a / end, 0)", parameters=late, **rates)
     with pytest.raises(upm.ModelError, match="no founder can be alive at age 6"):
         upm.transient(model, initial={"founders": 1, "age": 6}, n=32)
+
+
+def test_individuals_are_not_drawn_on_a_step_that_is_far_too_long():
+    with pytest.raises(upm.ModelError, match="Set step below"):
+        upm.transient(Animal(30, earliest=0, wait=0.01).model(), demographic=True, n=16)

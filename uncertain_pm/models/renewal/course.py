@@ -79,6 +79,7 @@ class RenewalTransients(Transients):
                         f"the run needs more than {limits.RENEWAL_STEPS:,} of the model's own "
                         "steps. Shorten it."
                     )
+                _require_short_step(life, 100 if rng is None else 1)
                 _require_alive(life, start, ages[k])
                 rows = out[(part.start + k) * repeats :][:repeats]
                 if rng is None:
@@ -105,6 +106,16 @@ class RenewalTransients(Transients):
 
 def _at_birth(life: Life) -> float:
     return float(life.rates.at("survivorship", life.point, a=np.zeros(1))[0])
+
+
+def _require_short_step(life: Life, most: float) -> None:
+    """Births are pooled over a step, so its growth, as a logarithm, may be at most `most`."""
+    if life.growth > most:
+        raise ModelError(
+            f"the population grows by a factor of 10^{life.growth / np.log(10):.3g} within one of "
+            f"the model's own steps, which is too fast to follow. Set step below "
+            f"{0.2 * life.step / life.growth:.2g} in [renewal], with a lower max_age if need be."
+        )
 
 
 def _require_alive(life: Life, start: Start, age: float) -> None:
