@@ -9,7 +9,7 @@ from . import decisions, guarantees, importance, nominal, order, sampling, searc
 from .table import CHECKS
 from .wording import check_wording
 
-#: Integral and renewal models, and those with many parameters, get this part of a slow check.
+#: Models other than small matrices of formulas get this part of a slow check's share.
 COSTLY = 0.2
 
 
@@ -32,7 +32,8 @@ def applicable(case):
 
 def in_turn(case):
     """The checks that fall to this seed. Costly ones take turns."""
-    part = 1 if case.is_matrix and len(case.parameters.uncertain) < 6 else COSTLY
+    cheap = case.is_matrix and not case.as_function and len(case.parameters.uncertain) < 6
+    part = 1 if cheap else COSTLY
     return [
         name
         for name in applicable(case)

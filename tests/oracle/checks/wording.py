@@ -7,7 +7,7 @@ PROOF = re.compile(r"[Gg]uarantee|Every level|No level|Whatever|cannot")
 #: These use the words to deny that anything is established.
 DISCLAIMER = re.compile(
     r"(\bnot|\bno|[Nn]either side is|[Nn]othing is) (an? |be )?guarantee"
-    r"|cannot (say|tell|be (told|ranked|ruled out|guaranteed))"
+    r"|cannot (say|tell|be (told|ranked|checked|ruled out|guaranteed))"
 )
 CERTAIN = re.compile(r"(?<![\d.])(0|100)(\.0+)?%")
 #: A range may start at 0% or end at 100%, and λ may change by any percentage.
