@@ -13,6 +13,7 @@ CERTAIN = re.compile(r"(?<![\d.])(0|100)(\.0+)?%")
 #: A range may start at 0% or end at 100%, and λ may change by any percentage.
 NO_CHANCE = re.compile(
     r"interval [^)]*|(grows|declines|shrinks|falls) by [\d.]+%|[\d.]+% of the variance"
+    r"|explains [\d.]+%"
 )
 
 
