@@ -197,8 +197,7 @@ class Builder:
         if function in ("min", "max") and len(arguments) > 2:
             return reduce(lambda a, b: self.apply(function, a, b), arguments)
         known = [self.steps[argument] for argument in arguments]
-        # A pnorm stays in view, since it shows that a kernel truncates its own density.
-        if all(isinstance(step, float) for step in known) and function != "_pnorm":
+        if all(isinstance(step, float) for step in known):
             with np.errstate(all="ignore"):
                 return self.add(float(OPERATIONS[function].value(*known)))
         return self.add((function, arguments))
