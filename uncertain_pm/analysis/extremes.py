@@ -28,7 +28,8 @@ class Extreme(NamedTuple):
 
     @property
     def closed(self) -> bool:
-        return self.gap <= 2 * CLOSED * self.reached + 1e-300
+        """Whether the gap is too small to show in the digits that are printed."""
+        return self.gap <= 1e-7 * self.reached + 1e-12
 
 
 class _Best:
@@ -118,7 +119,10 @@ def extreme(region: Region, sign: int, seconds: float = 2.0, beyond: float = np.
         budget, rounds = budget - low.shape[1] - 20, rounds + 1
         bounds, slopes = np.append(bounds, found.bound), np.dstack([slopes, found.slopes])
         lows, highs = np.hstack([lows, found.low]), np.hstack([highs, found.high])
-        live = (bounds > best.value + CLOSED * abs(best.value)) & (highs > lows).any(axis=0)
+        divisible = (highs - lows > 1e-15 * np.abs(highs) + 1e-30 * region.scale[:, None]).any(
+            axis=0
+        )
+        live = (bounds > best.value + CLOSED * abs(best.value)) & divisible
         settled = max(settled, bounds[~live].max(initial=-np.inf))
         order = np.flatnonzero(live)[np.argsort(-bounds[live], kind="stable")]
         top = float(max(settled, bounds.max(initial=-np.inf)))
