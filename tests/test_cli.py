@@ -51,7 +51,7 @@ def test_a_plain_matrix_with_vary(command):
 
 def test_init_writes_a_sound_model_and_never_overwrites(command):
     command("init")
-    assert "The model is sound" in command("check model.toml").out
+    assert "No fault was found" in command("check model.toml").out
     assert "already exists" in command("init", 2).err
 
 

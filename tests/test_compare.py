@@ -130,3 +130,21 @@ def test_bad_options(falcon, options, message):
 def test_joint_draws_on_the_boundary_are_not_growth(quiet):
     model = upm.matrix_model([["a"]], draws={"a": [0.5, 1, 1, 1.5]})
     assert upm.compare(model, seed=1).p_boundary == 0.25
+
+
+def test_the_error_covers_a_far_tail():
+    factors = {f"x{k}": stats.lognorm(0.1) for k in range(8)}
+    model = upm.matrix_model([["2.8477 * " + " * ".join(factors)]], parameters=factors)
+    exact = stats.norm.cdf(np.log(2.8477) / (0.1 * 8**0.5))
+    runs = [upm.compare(model, seed=seed) for seed in range(12)]
+    misses = np.array([(r.p_boundary - exact) / r.p_boundary_error for r in runs])
+    assert np.abs(misses).max() < 4 and runs[0].p_boundary_error < 0.02 * (1 - exact)
+    assert runs[0].method == "importance sampling"
+
+
+def test_the_error_covers_a_second_route_that_the_draws_miss():
+    parameters = dict.fromkeys("abc", stats.norm())
+    model = upm.matrix_model([["exp(max(a + 0.01 * b, c - 3.6))"]], parameters=parameters)
+    for seed in range(12):
+        result = upm.compare(model, seed=seed)
+        assert abs(result.p_boundary - 0.5 - stats.norm.sf(3.6) / 2) < 4 * result.p_boundary_error

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import uncertain_pm as upm
+from uncertain_pm.output.verdicts import verdict
 
 LEVER = {"value": 0, "limits": [0, 1]}
 
@@ -68,3 +69,68 @@ def test_scenarios_share_their_draws(falcon):
 def test_bad_options(falcon, options):
     with pytest.raises(upm.ModelError, match=next(iter(options))):
         upm.decide(falcon, **({"lever": "h"} | options))
+
+
+@pytest.mark.parametrize(("confidence", "least"), [(1, 1.25), (0.95, 1.275)])
+@pytest.mark.parametrize("width", [10, 0.01])
+def test_a_dip_between_the_trial_levels(confidence, least, width):
+    dipped = upm.matrix_model(
+        [[0, f"f * (1 - 0.3 * max(0, 1 - abs(day - 270) / {width}))"], [0.5, 0.5]],
+        parameters={"f": {"interval": [1.25, 1.75]}, "day": {"value": 100, "limits": [0, 365]}},
+    )
+    with pytest.warns(upm.ModelWarning, match="more than once"):
+        result = upm.decide(dipped, lever="day", confidence=confidence, seed=1)
+    assert_allclose(270 - result.level, width * (1 - (1 - 1 / least) / 0.3), rtol=1e-5)
+    assert (result.outcome, result.basis) == ("at most", "proved" if confidence == 1 else "sampled")
+    assert "must" not in verdict(result)[0]
+
+
+def test_a_spike_that_is_enough_is_found_by_the_witnesses():
+    spiked = model(
+        "a + b * max(0, 1 - abs(h - 0.3141) / 1e-4)",
+        a={"interval": [0.5, 0.6], "value": 0.5},
+        b={"interval": [0.6, 0.7]},
+    )
+    with pytest.warns(upm.ModelWarning, match="more than once"):
+        result = upm.decide(spiked, lever="h", confidence=1)
+    assert_allclose([result.covered_low, result.covered_high], 0.3141 + np.array([-1, 1]) / 6e4)
+
+
+@pytest.mark.parametrize("confidence", [0.95, 1])
+def test_levels_that_leave_the_model_undefined_are_outside_the_claim(confidence):
+    parameters = {"h": LEVER, "s": {"interval": [0.4, 0.8]}, "f": {"interval": [2.2, 2.4]}}
+    taken = upm.matrix_model([[0, "f"], [0.5, "s - h"]], parameters=parameters)
+    with pytest.warns(upm.ModelWarning, match="With h above 0.4"):
+        result = upm.decide(taken, lever="h", confidence=confidence, seed=1)
+    assert result.outcome == "any defined"
+    assert_allclose([result.covered_low, result.covered_high], [0, 0.4], atol=1e-3)
+    assert "within its limits" not in verdict(result)[0]
+
+
+def test_the_best_chance_is_sought_beyond_the_curve():
+    fed = model(
+        "a * food / (5 + food)", a=stats.norm(1.1, 0.1), food={"value": 1, "limits": [0, np.inf]}
+    )
+    result = upm.decide(fed, lever="food", seed=1)
+    assert result.outcome == "none"
+    assert_allclose(result.best_probability, stats.norm.cdf(1), atol=1e-3)
+
+
+def test_a_share_observed_at_one_is_still_a_lever(quiet):
+    shares = [{"counts": {"stay": 10, "grow": 0, "die": 0}, "value": "observed"}]
+    result = upm.decide(
+        upm.matrix_model([["stay", 3], ["grow", 0.5]], dirichlet=shares),
+        lever="stay",
+        confidence=0.6,
+    )
+    assert_allclose(result.probability[:-2], stats.beta(0.5, 0.5).sf(1 / 6), atol=0.005)
+    assert (result.outcome, float(result.level)) == ("at most", pytest.approx(1, abs=1e-5))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_level_far_in_the_tail(seed):
+    factors = {f"x{k}": stats.lognorm(0.1) for k in range(8)}
+    harvested = model("5 * (1 - h) * " + " * ".join(factors), **factors)
+    result = upm.decide(harvested, lever="h", confidence=0.99999, seed=seed)
+    exact = 1 - np.exp(stats.norm.isf(1e-5) * 0.1 * 8**0.5) / 5
+    assert abs(result.level - exact) < 4 * result.level_error < 0.005

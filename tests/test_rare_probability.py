@@ -94,3 +94,43 @@ def test_a_side_that_cannot_be_reached(thistle):
     result = upm.rare_probability(thistle.fix(x=0.95))
     assert result.probability == result.error == 0
     assert "No value" in result.notes
+
+
+@pytest.mark.parametrize("width", [1, 1e-4])
+def test_a_narrow_window(width):
+    parameters = {"T": stats.norm(17, 3), "f": stats.lognorm(0.1, scale=1.2)}
+    model = upm.matrix_model([[f"1e-12 + f * exp(-((T - 25) / {width})^2)"]], parameters=parameters)
+
+    def window(f):
+        half = width * np.sqrt(np.log(f))
+        return parameters["f"].pdf(f) * np.diff(parameters["T"].cdf([25 - half, 25 + half]))[0]
+
+    result, exact = upm.rare_probability(model, seed=1), integrate.quad(window, 1, 3, epsabs=0)[0]
+    assert abs(result.probability - exact) < 4 * result.error < 0.03 * exact
+
+
+@pytest.mark.parametrize(("patches", "each"), [(5, 10), (60, 1)])
+def test_every_route_counts(patches, each):
+    names = [[f"x{i}_{k}" for k in range(each)] for i in range(patches)]
+    factor = stats.lognorm(0.1 / each**0.5, scale=np.exp(-0.5 / each))
+    model = upm.matrix_model(
+        [[f"max({', '.join(map(' * '.join, names))})"]],
+        parameters={name: factor for patch in names for name in patch},
+    )
+    result, exact = upm.rare_probability(model, seed=1), patches * special.ndtr(-5)
+    assert abs(result.probability - exact) < 4 * result.error < 0.03 * exact
+
+
+def test_too_many_routes_give_a_lower_bound():
+    with pytest.warns(upm.ModelWarning, match="lower bound"):
+        result = upm.rare_probability(
+            of("1 + {}", 12, stats.norm(), term="{}^2"), target=61, seed=1
+        )
+    assert (result.lower_bound, result.basis) == (1, "searched")
+    assert result.probability < stats.chi2(12).sf(60) + 4 * result.error
+
+
+def test_an_undefined_tail_counts_for_neither_side():
+    with pytest.warns(upm.ModelWarning, match="neither side"):
+        result = upm.rare_probability(of("{}", 1, stats.norm(1, 0.18)), target=0.05, seed=1)
+    assert_allclose(result.probability, np.diff(stats.norm(1, 0.18).cdf([0, 0.05])), rtol=0.01)

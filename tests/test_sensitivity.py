@@ -7,6 +7,7 @@ from scipy import stats
 
 import uncertain_pm as upm
 from uncertain_pm.analysis.sensitivity import MAIN_INDEX
+from uncertain_pm.output.verdicts import verdict
 
 
 def linear(**more):
@@ -92,3 +93,49 @@ def test_the_value_of_information_in_closed_form():
 
     assert_allclose(result.wrong_call, now, atol=0.005)
     assert_allclose(result.voi, [now - after(0.2, 0.1), now - after(0.1, 0.2), 0], atol=0.003)
+
+
+def test_what_is_worth_nothing_is_not_ranked(thistle):
+    said = verdict(upm.sensitivity(thistle, method="voi", seed=1))[0]
+    assert said.startswith("Measure h") and said.endswith("from knowing g, s alone.")
+
+
+def test_equals_are_not_ranked_and_variance_ranks_when_no_call_changes():
+    parameters = {
+        name: {"interval": [0, top]} for name, top in zip("abcd", (1, 1, 0.5, 1), strict=True)
+    }
+    model = upm.matrix_model([["a + b + c + 0 * d"]], parameters=parameters)
+    said = verdict(upm.sensitivity(model, method="voi", seed=1, target=0.5))[0]
+    assert said.startswith("No single measurement") and "(too close to rank); then c." in said
+
+
+@pytest.mark.parametrize("rows", [0, 1000])
+def test_the_intervals_of_the_value_of_information_cover(rows):
+    def after(known, rest):
+        return stats.norm(0.1, known).expect(lambda x: stats.norm.cdf(-abs(x) / rest))
+
+    exact = stats.norm.cdf(-0.1 / 0.05**0.5) - np.array([after(0.2, 0.1), after(0.1, 0.2)])
+    held = []
+    for seed in range(40):
+        a, b = np.random.default_rng(seed).normal(0, [0.2, 0.1], (max(rows, 2), 2)).T
+        model = upm.matrix_model([["3 + a - b"]], draws={"a": a, "b": b}) if rows else linear()
+        found = upm.sensitivity(model, method="voi", seed=seed, target=2.9, n=512).isel(
+            parameter=[0, 1]
+        )
+        held.append(
+            [
+                *(abs(found.voi - exact) < found.voi_conf),
+                *(abs(found.S1 - [0.8, 0.2]) < found.S1_conf),
+            ]
+        )
+    assert (np.mean(held, axis=0) >= 0.9).all()
+
+
+def test_every_share_has_a_prcc_whatever_the_order():
+    found = []
+    for order in ("abc", "cab"):
+        shares = [{"counts": dict.fromkeys(order, 10)}]
+        model = upm.matrix_model([["a + 2 * b + 9 * c"]], dirichlet=shares)
+        found.append(upm.sensitivity(model, method="prcc", seed=1).prcc.sel(parameter=list("abc")))
+    assert_allclose(found[0], found[1], atol=0.01)
+    assert np.abs(found[0]).idxmax() == "c"

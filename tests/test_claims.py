@@ -1,0 +1,165 @@
+"""Sentences and guarantees that must not say more than is established."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import uncertain_pm as upm
+from uncertain_pm.models.program_matrix import ProgramMatrix
+from uncertain_pm.output.digits import chance
+from uncertain_pm.output.verdicts import verdict
+
+UNIT = {"interval": [0, 1]}
+
+
+def said(result):
+    return " ".join(verdict(result))
+
+
+def scalar(formula, **parameters):
+    return upm.matrix_model([[formula]], parameters=parameters)
+
+
+@pytest.mark.parametrize("entry", ["x^1.5", "sqrt(x)", "x", "exp(log(x))", "x^k"])
+def test_bounds_stop_at_the_edge_of_a_domain_and_name_it(entry):
+    parameters = {"x": stats.norm(1, 0.2), "k": 0.7}
+    model = upm.matrix_model([[0, f"2 * {entry}"], [0.5, 0.7]], parameters=parameters)
+    with pytest.warns(upm.ModelWarning) as caught:
+        result = upm.bounds(model)
+    assert any("undefined" in str(warning.message) for warning in caught)
+    assert_allclose(result.growth_low, 0.7)
+    assert (result.side, result.basis) == (0, "proved")
+    assert "x = -" in result.undefined and "wherever the model is defined" in said(result)
+
+
+def test_slopes_are_not_followed_out_of_the_domain(quiet):
+    # Where it is defined this falls with y, to 0.8 at y = 0.8. Beyond, it would rise again.
+    y = {"dist": "normal", "mean": 0.7, "sd": 0.02, "limits": [0.65, 0.95]}
+    assert 0.799 < upm.bounds(scalar("sqrt(0.8 - y) + y", y=y)).growth_low <= 0.8
+
+
+def test_a_narrow_hole_is_found():
+    with pytest.warns(upm.ModelWarning, match="undefined"):
+        result = upm.bounds(scalar("1.1 + sqrt(abs(x - 0.3141) - 1e-7)", x=UNIT))
+    assert "x = 0.3141" in result.undefined
+
+
+def test_an_enclosure_that_a_point_contradicts_is_not_reported(monkeypatch, falcon):
+    enclose = ProgramMatrix.enclose
+    monkeypatch.setattr(ProgramMatrix, "enclose", lambda *x: [0.8 * y for y in enclose(*x)])
+    with pytest.warns(upm.ModelWarning, match="nothing is guaranteed"):
+        result = upm.bounds(falcon)
+    assert (result.growth_high, result.side, result.basis) == (np.inf, 0, "searched")
+
+
+def test_a_function_is_only_ever_searched(quiet):
+    parameters = {"a": {"interval": [1.2, 1.5]}, "h": {"value": 0, "limits": [0, 1]}}
+    model = upm.function_model(lambda a, h: [[a - 0.1 * h]], parameters=parameters, vectorised=True)
+    for result in (
+        upm.bounds(model),
+        upm.tipping(model),
+        upm.distance(model),
+        upm.boundary(model, solve_for="h"),
+        upm.decide(model, lever="h", confidence=1),
+        upm.decide(model, lever="h", want="decline", seed=1),
+    ):
+        assert result.basis == "searched"
+        assert not any(x in said(result) for x in ("guarantee", "Every", "No level", "cannot"))
+
+
+def test_a_jump_is_no_crossing():
+    model = upm.function_model(lambda a: [[0.5 if a < 0.3 else 1.5]], parameters={"a": UNIT})
+    for analyse in (upm.tipping, upm.distance):
+        with pytest.warns(upm.ModelWarning, match="jumps across"):
+            analyse(model)
+
+
+def test_shares_on_the_boundary_are_possible():
+    parts = {"survival": [[0.3, 0], [0.5, 0.55]], "reproduction": [[0, 0.35], [0, 0]]}
+    model = upm.matrix_model(**parts, sample_sizes=[40, 25])
+    result = upm.boundary(model, solve_for="u_1_1", over={"u_2_1": [0, 0.5, 0.9]})
+    assert result.boundary[1:].isnull().all()  # 1 - 0.35 * u / 0.45 is more than u leaves
+
+
+def test_a_nominal_value_outside_the_joint_draws():
+    draws = {"f": [0.7, 0.8, 0.9, 0.95]}
+    model = upm.matrix_model([[0, "f"], [0.5, 0.5]], parameters={"f": {"value": 1.5}}, draws=draws)
+    assert_allclose(upm.distance(model).nearest, 1)
+
+
+def test_an_endless_range_is_not_proved_by_a_finite_search():
+    with pytest.warns(upm.ModelWarning, match="may exist"):
+        result = upm.distance(scalar("0.5 + 1e-12 * x^2", x=1e-3), over=["x"])
+    assert result.basis == "searched" and result.distance_proved < 0.5e12**0.5
+
+
+def test_tipping_says_what_the_other_shares_do():
+    shares = [{"counts": {"stay": 12, "grow": 9, "die": 9}}]
+    result = upm.tipping(upm.matrix_model([["stay", 0.4], ["grow", 0.75]], dirichlet=shares))
+    assert "proportion" in said(result) and "proportion" in result.notes
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [(1, 1 / 4096, "over 99.909%"), (0, 1e-3, "under 0.37%"), (0.5, 1e-5, "50.0%"), (1, 0, "100%")],
+)
+def test_a_sampled_chance_is_never_certain(value, error, text):
+    assert chance(value, error) == text
+
+
+def test_a_growth_rate_of_exactly_one_is_not_decline(quiet):
+    rows = [[0, "f", 0], ["s", 0.5, 0], ["1 - s", 0.5, 1]]
+    parameters = {"f": {"interval": [0.3, 0.8]}, "s": {"interval": [0.3, 0.6]}}
+    result = upm.compare(upm.matrix_model(rows, parameters=parameters), seed=1)
+    assert result.p_at_target == 1
+    assert "Decline" not in said(result) and "In every draw λ is exactly 1" in said(result)
+
+
+def test_an_untypical_nominal_rate_is_said(thistle, falcon):
+    assert "not typical" in said(upm.propagate(thistle, seed=1))
+    assert "not typical" not in said(upm.propagate(falcon, seed=1))
+
+
+def test_coefficients_are_not_compared_with_rates():
+    rows = [[0, "f"], ["s * j", "invlogit(b0 + 9 * b1)"]]
+    model = upm.matrix_model(rows, parameters={"f": 1, "s": 0.5, "j": 0.9, "b0": 8, "b1": -0.8})
+    result = upm.describe(model)
+    assert result["scale"].values.tolist() == ["natural"] * 3 + ["link"] * 2
+    assert np.abs(result.elasticity).idxmax() == "b0"
+    assert said(result).endswith("matters most in f, s, j.")
+
+
+def test_a_scenario_has_the_range_of_its_difference():
+    parameters = {"a": stats.norm(1.2, 0.02), "b": stats.norm(0.05, 0.1), "h": 0}
+    model = upm.matrix_model([["a + h * b"]], parameters=parameters, scenarios={"act": {"h": 1}})
+    result = upm.scenarios(model, seed=1)
+    act = result.sel(scenario="act")
+    assert_allclose([act.difference_low, act.difference_high], [-0.146, 0.246], atol=0.003)
+    assert_allclose(act.p_greater, stats.norm.cdf(0.5), atol=0.002)
+    assert "by -0.14" in said(result) and "100%" not in said(result)
+
+
+def test_an_option_given_twice_is_refused(command):
+    assert "--seed is given more than once" in command("propagate falcon --seed 1 --seed 2", 2).err
+    assert "commas" in command("tipping falcon --over h --over B", 2).err
+    assert "once" in command("propagate falcon --keep-draws --no-keep-draws", 2).err
+    assert "h = 0.1, B = 0" in command("describe falcon --set h=0.1 --set B=0").out
+
+
+def test_rerun_repeats_what_was_fixed(falcon):
+    parameters = {"a": UNIT, "h": 0}
+    model = upm.function_model(lambda a, h: [[a + 0.5 - h]], parameters=parameters, vectorised=True)
+    first = upm.propagate(model.fix(h=0.3), seed=1)
+    xr.testing.assert_identical(upm.rerun(first, model=model), first)
+    assert upm.rerun(first, model=model.fix(h=0.1)).fixed == "h = 0.1"
+    with pytest.warns(upm.ModelWarning, match="does not have"):
+        upm.rerun(upm.describe(falcon.fix(B=1)), model=model)
+
+
+def test_rerun_repeats_warnings_about_the_file(write):
+    with pytest.warns(upm.ModelWarning):
+        first = upm.describe(upm.load(write("m.csv", "é,b\n0,2\n0.5,0.3", "cp1252")))
+    with pytest.warns(upm.ModelWarning):
+        assert upm.rerun(first).warnings == first.warnings
