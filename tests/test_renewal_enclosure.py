@@ -34,7 +34,7 @@ MATERNITY = [
     "f * dnorm(a, 2 * e, b)",
     "f * r^k * exp(-c * a)",
     "exp(200 * (f - 1.5))",
-    "f * max(r - 10 * c, 0)",
+    "f * max(r - 9 * c, 0)",
 ]
 ODD = {
     "survivorship": [
