@@ -11,7 +11,7 @@ from uncertain_pm.analysis.result import require_result
 from uncertain_pm.output import digits
 from uncertain_pm.output.figures import style
 from uncertain_pm.output.ranking import tiers
-from uncertain_pm.output.verdicts.evidence import claim
+from uncertain_pm.output.verdicts.evidence import basis, claim
 
 
 def tipping(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -170,7 +170,8 @@ def decision(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ylim=(-0.02, 1.03),
     )
     outcome, holed, _ = attrs["outcome"].partition(" defined")
-    levels = claim(result, "level", "level tried") + " at which the model is defined" * bool(holed)
+    levels = "level" if basis(result) == "proved" else "level tried"
+    levels += " at which the model is defined" * bool(holed)
     title = {"any": f"Every {levels} is enough", "none": f"No {levels} is enough"}.get(outcome)
     return style.finish(ax, result, ncols=2, title=title)
 

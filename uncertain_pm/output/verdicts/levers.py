@@ -18,24 +18,22 @@ def decide(result: xr.Dataset) -> list[str]:
         how = "with all else at its nominal value"
     elif attrs["confidence"] == 1:
         how = claim(result, "even in the worst case", "in the worst case found") + where(result)
-    goal = f"{outcome(attrs['target'], 1 if attrs['want'] == 'growth' else -1)} {how}"
+    side = outcome(attrs["target"], 1 if attrs["want"] == "growth" else -1)
+    goal = f"{side} {how}"
     low, high = _end(result["covered_low"], 1), _end(result["covered_high"], -1)
     beyond = [result[key].attrs["beyond"] for key in ("covered_low", "covered_high")]
     whole = beyond == ["limit", "limit"] and not attrs["outcome"].endswith("defined")
     span = "within its limits" if whole else f"from {low} to {high}"
-    if attrs["outcome"].startswith("any"):
-        said = claim(
-            result,
-            f"Every level of {name} {span} gives {goal}.",
-            f"Each level of {name} that was tried {span} gives {goal}. Others may not.",
-        )
-        return [said, *_undefined(result, beyond)]
-    if attrs["outcome"].startswith("none"):
-        said = claim(
-            result,
-            f"No level of {name} {span} gives {goal}.",
-            f"The search found no level of {name} {span} that gives {goal}.",
-        )
+    if attrs["outcome"].startswith(("any", "none")):
+        enough = attrs["outcome"].startswith("any")
+        said = {
+            "proved": f"{'Every' if enough else 'No'} level of {name} {span} gives {goal}.",
+            "sampled": f"As {name} moves {span}, the chance of {side} stays "
+            f"{'at or above' if enough else 'below'} {100 * attrs['confidence']:.10g}%.",
+            "searched": f"Each level of {name} tried {span} gives {goal}. Others may not."
+            if enough
+            else f"The search found no level of {name} {span} that gives {goal}.",
+        }[basis(result)]
         return [said, *_best(result), *_undefined(result, beyond)]
     at_most, error = attrs["outcome"] == "at most", float(result["level_error"])
     levels = f"{attrs['outcome']} {high if at_most else low}"
