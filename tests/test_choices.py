@@ -225,3 +225,13 @@ def test_sound_examples_give_no_warning(name):
     with warnings.catch_warnings():
         warnings.simplefilter("error", upm.ModelWarning)
         upm.describe(upm.example(name))
+
+
+def test_a_small_loss_in_each_step_is_warned_of_in_a_long_course():
+    # Survival is 0.9 at every size, of which 0.54% leave the domain in each step.
+    step = {"from": "p", "to": "p", "kind": "survival", "kernel": "0.9 * dnorm(y)"}
+    births = step | {"kind": "reproduction", "kernel": "0.3 * dnorm(y, 0, 0.5)"}
+    model = upm.integral_model({"p": {"domain": [-8, 2.55], "mesh": 60}}, [step, births])
+    assert not upm.transient(model, steps=5).warnings
+    with pytest.warns(upm.ModelWarning, match=r"after 100 steps is about 1\.49 times"):
+        upm.transient(model, steps=100)

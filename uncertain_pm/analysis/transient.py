@@ -40,7 +40,8 @@ def transient(
     `initial` is a vector, a stage's name, `{stage: number}` or "stable"; by default, one individual
     of the first stage. An integral model also takes `{state: number or formula in x}`, and starts
     by default from one newborn. A renewal model takes a number of founders that have just begun to
-    breed (by default 1), or a table of `founders`, `newborns`, `age` and `since`.
+    breed (by default 1), or a table of `founders`, `newborns`, `age` and `since`. Newborns are
+    counted alive at age 0.
 
     >>> from uncertain_pm import example
     >>> round(float(transient(example("falcon"), initial="adult").inertia), 4)
@@ -141,7 +142,7 @@ def transient(
         variables,
         coordinates,
         basis="sampled" if model.uncertain or demographic else "exact",
-        doubts=model._sampling_doubts,
+        doubts=[*model._sampling_doubts, *model._choices.doubts_about_course(start, logs[0, :-1])],
         notes=notes,
         **said,
     )

@@ -5,6 +5,7 @@ first trial that is defined is compared with the model, and the result is put in
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
@@ -12,10 +13,11 @@ import numpy as np
 
 from uncertain_pm.arrays import Floats, Values, count_of, take
 from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
-from uncertain_pm.errors import listed
+from uncertain_pm.errors import ModelError, listed
 from uncertain_pm.models.dynamics import Choice, Dynamics, Trial
 
 _LARGE = 0.01  # a relative change that is worth a warning whatever the verdict
+_COURSE = 0.1  # the same for the logarithm of a projected population
 _UNSETTLED = 1e-4  # the same for what still passes an end that cannot be moved far enough
 
 Measure = Callable[[Any, Values], Floats]
@@ -150,6 +152,31 @@ class Choices:
             f"up to {total:.5f}: that could change the verdict. Begin with {most.name}. "
             f"{most.remedy}."
         ]
+
+    def doubts_about_course(self, start: Any, logs: Floats) -> list[str]:
+        """A change in λ that is too small to matter in one step compounds over many.
+
+        `logs` are those of the population from `start`, at the nominal point.
+        """
+        steps = len(logs) - 1
+
+        def words(finding: Finding) -> str | None:
+            if not finding.trial or not finding.ours * finding.other > 0:
+                return None
+            changes = np.log(finding.other / finding.ours) * np.arange(steps + 1)
+            if (transients := finding.trial.model.transients).portable_start:
+                with suppress(ModelError), np.errstate(invalid="ignore"):
+                    changes = transients.project(self._nominal, start, steps)[0] - logs
+            # A population that has all but gone is no matter.
+            changes = np.where(logs > logs[0] - 14, np.nan_to_num(changes), 0)
+            if abs(changes[step := int(np.argmax(np.abs(changes)))]) < _COURSE:
+                return None
+            return (
+                f"with {finding.trial.words}, the population after {step} steps is about "
+                f"{np.exp(np.clip(changes[step], -700, 700)):.3g} times as large"
+            )
+
+        return list(_warnings((finding, words(finding)) for finding in self._at_nominal).values())
 
     def doubts_in_draws(self, draws: Values) -> list[str]:
         if not self:

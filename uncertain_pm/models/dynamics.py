@@ -74,6 +74,9 @@ class AllStarts(NamedTuple):
 
 
 class Transients(ABC):
+    #: Whether a start means the same under other numerical choices, as a vector on a mesh does not.
+    portable_start = False
+
     @abstractmethod
     def start(self, given: Any, point: Values) -> tuple[Any, str]:
         """The user's starting population in the form that the other methods take, and in words."""
