@@ -12,6 +12,7 @@ test: .venv-dev/installed
 # For example: make soak SOAK="--models 500 --first 2000 --only decide"
 soak: .venv-dev/installed
 	OMP_NUM_THREADS=1 .venv-dev/bin/python -m tests.oracle.soak --jobs $$(getconf _NPROCESSORS_ONLN) $(SOAK)
+	UNCERTAIN_PM_FUZZ=100 .venv-dev/bin/python -m pytest -n auto tests/test_amplification.py tests/test_renewal_enclosure.py
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .

@@ -98,7 +98,9 @@ class _Study:
         p, error = self.run.fraction(np.vstack(totals))[:2]
         model = self.run.model
         if not self.run.rows and model._dynamics.cost(model.uncertain) < _CHEAP:
-            p, error = sharpened(self.run, chance_of_growth(self.run, workers=1), 1, 1)[:2]
+            found = sharpened(self.run, chance_of_growth(self.run, workers=1), 1, 1)
+            if found.basis != "searched" and 0 < found.value < 1:
+                p, error = found[:2]
         if (rows := model._space.joint.rows) and not self.run.rows:
             error = float(np.hypot(error, self._by_row[0].std() / rows**0.5))
         return p, error

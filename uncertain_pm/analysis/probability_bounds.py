@@ -40,7 +40,7 @@ def probability_bounds(
 
     The parameters with distributions are sampled. `p_low` and `p_high` are reached at `point_low`
     and `point_high`, and have the standard errors `p_low_error` and `p_high_error`. With intervals
-    alone each is 0 or 1.
+    alone each is a guaranteed 0 or 1; if a warning tells of a gap, the point only comes closest.
 
     >>> from uncertain_pm import example
     >>> found = probability_bounds(example("falcon"))

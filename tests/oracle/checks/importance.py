@@ -15,6 +15,7 @@ def _run(trial, case, method, *sizes):
             np.nanstd(case.rates) < 1e-3 * np.nanmean(case.rates) or _mostly_tied(case)
         ),
         "rows|joint draws": case.parameters.rows_alone,
+        "Morris .* joint draws": bool(case.parameters.rows),
     }
     return trial.run("sensitivity", causes, method=method, **trial.sampling(*sizes))
 

@@ -180,7 +180,8 @@ def probability_bounds(trial, case):
     result = trial.run("probability_bounds", causes, **trial.sampling(256, 512))
     n, sampled = int(result.attrs["n"]), set(parameters.uncertain) - set(parameters.intervals)
     for end in ("low", "high"):
-        if np.isfinite(result[f"point_{end}"]).all():
+        open_gap = not sampled and "gap" in result.attrs["warnings"]  # the point only comes closest
+        if np.isfinite(result[f"point_{end}"]).all() and not open_gap:
             point = trial.point(result, f"point_{end}", parameters.support)
             truth = case.chance(
                 1, {name: point[name][0] for name in parameters.intervals}, 4 * count
