@@ -116,6 +116,8 @@ def extreme(region: Region, sign: int, seconds: float = 2.0, beyond: float = np.
             best.climb(found.low.min(axis=1), found.high.max(axis=1))
         if found.bound.max() >= max(settled, bounds.max(initial=-np.inf)):
             summit = uphill[:, np.argmax(found.bound)]
+        if rounds in (2, 8) and best.undefined is not None:
+            best.approach(summit)
         budget, rounds = budget - low.shape[1] - 20, rounds + 1
         bounds, slopes = np.append(bounds, found.bound), np.dstack([slopes, found.slopes])
         lows, highs = np.hstack([lows, found.low]), np.hstack([highs, found.high])
