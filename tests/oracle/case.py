@@ -123,9 +123,10 @@ class Case:
         return self.growth(self.spread)
 
     def can_be_undefined(self, pinned=None):
-        if not pinned:
-            return bool(np.isnan(self.spread_rates).any())
-        return bool(np.isnan(self.growth(self.parameters.move(self.spread, pinned))).any())
+        spread = (
+            self.growth(self.parameters.move(self.spread, pinned)) if pinned else self.spread_rates
+        )
+        return bool(np.isnan(spread).any() or np.isnan(self.rates_with(pinned)).any())
 
     def levels(self, name, count, low=-np.inf, high=np.inf):
         """Values to try for a parameter: evenly spaced, near its nominal value, at a landmark."""

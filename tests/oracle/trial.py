@@ -14,7 +14,9 @@ from .statistics import FEW, WIDE, binomial_range
 
 SECTIONS = ("parameters", "correlations", "dirichlet", "regressions", "draws", "scenarios")
 #: How a refusal blames a point at which the model is undefined.
-UNDEFINED = r"negative|not a number|not finite|undefined|not defined|\bnan\b|infinite|\binf\b"
+UNDEFINED = (
+    r"negative|0 or more|not a number|not finite|undefined|not defined|\bnan\b|infinite|\binf\b"
+)
 
 
 class Wrong(AssertionError):

@@ -150,6 +150,11 @@ def _over_all_starts(trial, result, scaled):
     """popdemo's definitions, for the matrix divided by λ."""
     identity, r = np.eye(len(scaled)), 1 + np.geomspace(1e-7, 1e6, 1500)
     resolvent = (r - 1)[:, None] * np.linalg.inv(r[:, None, None] * identity - scaled).sum(axis=1)
+    # The extremes can be the limit at r = 1, which the resolvent nears in proportion to r - 1.
+    near, nearer = (
+        gap * np.linalg.inv((1 + gap) * identity - scaled).sum(axis=0) for gap in (1e-8, 1e-9)
+    )
+    resolvent = np.vstack([resolvent, np.maximum(10 * nearer - near, 0) / 9])
     right = {
         "reactivity_upper": scaled.sum(axis=0).max(),
         "reactivity_lower": scaled.sum(axis=0).min(),

@@ -152,7 +152,10 @@ def rare_probability(trial, case):
     )
     side, p, error = int(result.side), float(result.probability), float(result.error)
     truth = case.chance(side)
-    if result.attrs.get("lower_bound"):
+    if np.isnan(p):
+        trial.expect(truth.low < 1e-12, f"no figure is given, but the oracle has {truth}")
+        trial.expect(result.attrs["warnings"], "no figure is given, and no warning")
+    elif result.attrs.get("lower_bound"):
         trial.expect(p - WIDE * error <= truth.high, f"the lower bound {p:.4g} is above {truth}")
     else:
         trial.estimate("a rare probability", p, 0 if case.whole else error, truth)
