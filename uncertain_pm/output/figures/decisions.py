@@ -32,7 +32,8 @@ def tipping(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
             gaps = np.abs(
                 np.interp(x, line.get_xdata(), line.get_ydata(), left=np.nan, right=np.nan) - y
             )
-            if np.fmax.reduce(gaps) < 1e-3 * np.ptp(y):
+            beyond = np.ptp([*line.get_ydata(), *y]) - np.ptp(line.get_ydata())
+            if np.fmax.reduce(gaps) < 1e-3 * np.ptp(y) and beyond < 0.1 * np.ptp(y):
                 line.set_label(f"{line.get_label()}, {name}")
                 break
         else:
@@ -189,8 +190,13 @@ def scenarios(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         color=style.GROWTH,
         ecolor=style.INK,
         capsize=3,
-        label="With the 95% interval of the sampling",
+        label="With the 95% interval of the simulation alone",
     )
+    for k in range(1, len(p) if "difference_low" in result else 0):
+        low, high = (f"{float(result[f'difference_{end}'][k]):+.2g}" for end in ("low", "high"))
+        paper = {"facecolor": "white", "edgecolor": "none", "pad": 2}
+        text = f"Change in λ, 95%: {low} to {high}"
+        ax.text(0.02, k, text, va="center", fontsize=9, bbox=paper)
     ax.set_yticks(range(len(p)), [style.plain(name, 28) for name in names])
     ax.set(
         xlabel=f"Probability that λ > {result.attrs['target']:g}",
@@ -213,6 +219,8 @@ def sensitivity(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         if key == "prcc"
         else [result[f"{key}_conf"].values] * 2
     )
+    if key == "voi":
+        ends[0] = np.minimum(ends[0], values)
     ax.errorbar(
         values[rows],
         range(len(rows)),
