@@ -213,7 +213,7 @@ def _best(
     parameter = question.run.model._space[question.lever]
     levels = [swept.extreme(1, parameter.nominal, parameter.scale)]
     levels += shown[[np.nanargmax(chances)]].tolist() if np.isfinite(chances).any() else []
-    found = [(x, *chance_at(question, question.run, x, solve_for)[:2]) for x in levels[::-1]]
+    found = [(x, *chance_at(question, question.run, x, solve_for)[:2]) for x in levels]
     return np.array(max(found, key=lambda item: np.nan_to_num(item[1], nan=-1)))
 
 

@@ -94,10 +94,8 @@ def search_notes(model: Model, traces: Mapping[str, Traced], on_grid: bool = Fal
             f"The search along {listed(unproved)} is no proof: it could have missed a pair of "
             "crossings that lie close together."
         )
-    if endless := [name for name in traces if np.isinf(model._space[name].search_range).any()]:
-        notes.append(
-            f"With no limit to {listed(endless)}, the search went to a billion times its size."
-        )
+    if any(np.isinf(model._space[name].search_range).any() for name in traces):
+        notes.append("Where a parameter has no limit, the search went to a billion times its size.")
     if gaps := undefined_values(traces, on_grid):
         notes.append(f"The model is undefined for {gaps}. Nothing is said of those values.")
     if shares := [name for name in traces if name in model._space.group_of]:

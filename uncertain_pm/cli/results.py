@@ -109,13 +109,17 @@ def _print(results: Mapping[str, Any], written: str) -> None:
         say(["", *dict.fromkeys(further)])
     for name, frame in upm.tables(main).items():
         if name not in _NOT_PRINTED and (len(results) == 1 or name == "summary"):
-            brief = [
+            left_out = [
                 column
                 for column in frame
-                if column not in _NOT_PRINTED_COLUMNS
-                and not (name == "course" and column.endswith("_mean"))
+                if column in _NOT_PRINTED_COLUMNS
+                or (name == "course" and column.endswith("_mean"))
+                or (
+                    name == "scenarios" and column.endswith("_error") and column != "p_growth_error"
+                )
+                or (name == "scenarios" and column in ("p_growth_low", "p_growth_high"))
             ]
-            show_table(for_reading(frame[brief].head(_MOST_ROWS)), len(frame) - _MOST_ROWS)
+            show_table(for_reading(frame.head(_MOST_ROWS), left_out), len(frame) - _MOST_ROWS)
     ending = [f"Note: {note}" for note in main.attrs["notes"].splitlines()]
     if "seed" in main.attrs:
         ending.append(f"To repeat this run, add --seed {main.attrs['seed']}.")

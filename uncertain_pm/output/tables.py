@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -154,13 +154,13 @@ def errors_of(frame: pd.DataFrame, column: str) -> Floats:
     return np.asarray(frame.get(error_name(column), np.zeros(len(frame))))
 
 
-def for_reading(frame: pd.DataFrame) -> pd.DataFrame:
+def for_reading(frame: pd.DataFrame, left_out: Sequence[str] = ()) -> pd.DataFrame:
     """A table as text under its headings, rounded to each value's error, without empty columns.
 
     `attrs["numeric"]` says which of its columns hold numbers.
     """
     columns = []
-    for name, values in frame.items():
+    for name, values in frame.drop(columns=list(left_out)).items():
         heading = frame.attrs["labels"][name]
         if not pd.api.types.is_numeric_dtype(values):
             if name != "quantity" and not set(values) <= {"", "natural" * (name == "scale")}:

@@ -27,7 +27,7 @@ def distance(result: xr.Dataset) -> list[str]:
         "costs": " in costs",
     }
     moved = np.abs(np.nan_to_num(result["change"] * result["weight"]))
-    order = np.argsort(-moved, kind="stable")[: max(int((moved > 1e-9 * length).sum()), 1)]
+    order = np.argsort(-moved, kind="stable")[: max(int((moved > 1e-4 * length).sum()), 1)]
     norm = f"{result.attrs['norm']}-norm" + {
         "respected": ", allowing for the correlations",
         "ignored": ", ignoring the correlations",

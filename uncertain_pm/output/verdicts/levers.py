@@ -25,14 +25,18 @@ def decide(result: xr.Dataset) -> list[str]:
     whole = beyond == ["limit", "limit"] and not attrs["outcome"].endswith("defined")
     span = "within its limits" if whole else f"from {low} to {high}"
     if attrs["outcome"].startswith(("any", "none")):
-        enough = attrs["outcome"].startswith("any")
+        enough, assured = attrs["outcome"].startswith("any"), f"gives {goal}"
+        if attrs["uncertain"] and attrs["confidence"] == 1:
+            assured = f"makes {side} certain{where(result)}"
         said = {
-            "proved": f"{'Every' if enough else 'No'} level of {name} {span} gives {goal}.",
+            "proved": f"Every level of {name} {span} gives {goal}."
+            if enough
+            else f"No level of {name} {span} {assured}.",
             "sampled": f"As {name} moves {span}, the chance of {side} stays "
             f"{'at or above' if enough else 'below'} {100 * attrs['confidence']:.10g}%.",
             "searched": f"Each level of {name} tried {span} gives {goal}. Others may not."
             if enough
-            else f"The search found no level of {name} {span} that gives {goal}.",
+            else f"The search found no level of {name} {span} that {assured}.",
         }[basis(result)]
         return [said, *_best(result), *_undefined(result, beyond)]
     at_most, error = attrs["outcome"] == "at most", float(result["level_error"])
@@ -80,7 +84,8 @@ def scenarios(result: xr.Dataset) -> list[str]:
 
     def size(row: xr.Dataset, key: str) -> str:
         value = float(row[key])
-        error = max(np.nan_to_num(float(row[f"{key}_error"])), 1e-3 * abs(value))
+        spread = float(row["difference_high"] - row["difference_low"])
+        error = max(np.nan_to_num(float(row[f"{key}_error"])), 0.01 * spread, 1e-3 * abs(value))
         return ("+" if value > 0 else "") + number(value, error, 4)
 
     def difference(row: xr.Dataset) -> str:
