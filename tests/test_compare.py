@@ -148,3 +148,19 @@ def test_the_error_covers_a_second_route_that_the_draws_miss():
     for seed in range(12):
         result = upm.compare(model, seed=seed)
         assert abs(result.p_boundary - 0.5 - stats.norm.sf(3.6) / 2) < 4 * result.p_boundary_error
+
+
+@pytest.mark.parametrize(
+    ("second", "chance"),
+    [
+        ("min(b, c, d, e, g, k) - 0.7", stats.norm.sf(0.7) ** 6),
+        ("0.01 - (b - 3.6)^2 + 0 * c * d * e * g * k", stats.norm.sf(3.5) - stats.norm.sf(3.7)),
+    ],
+)
+def test_draws_that_all_agree_do_not_make_the_error_zero(second, chance):
+    parameters = dict.fromkeys("abcdegk", stats.norm())
+    model = upm.matrix_model([[f"exp(max(a - 3, {second}))"]], parameters=parameters)
+    for seed in range(4):
+        result = upm.compare(model, seed=seed)
+        exact = 1 - stats.norm.cdf(3) * (1 - chance)
+        assert abs(result.p_boundary - exact) < 4 * result.p_boundary_error

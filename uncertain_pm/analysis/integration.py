@@ -4,15 +4,14 @@ For each draw of the other parameters, find where one parameter crosses the boun
 exact probability of its growing side from its conditional distribution. The mean of these
 probabilities is P(growth). It is smooth where the draws' sides are a step, so it converges faster.
 
-Where a side is so unlikely that the draws barely see it, their spread understates the error. Probes
-in the tails show how much they may have missed, and importance sampling then takes over.
+The spread of the draws cannot show a region that none of them reached, so the error has a floor.
+Where that is large beside the smaller probability, importance sampling takes over.
 """
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from uncertain_pm.analysis.crossings import BATCH, find_crossings
 from uncertain_pm.analysis.importance import integrate
@@ -21,11 +20,11 @@ from uncertain_pm.analysis.result import Basis
 from uncertain_pm.analysis.routes import Scores, find_routes
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.tally import Tally
+from uncertain_pm.analysis.unseen import directions, swing
 from uncertain_pm.arrays import Floats, Integers, Values, count_of, slices, take
 from uncertain_pm.core.pattern import ON_BOUNDARY
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.models.model import Model
-from uncertain_pm.parameters.dependence import probability_of
 from uncertain_pm.parameters.distribution import EDGE
 from uncertain_pm.sampling import estimates
 from uncertain_pm.sampling.design import Design
@@ -33,7 +32,7 @@ from uncertain_pm.sampling.design import Design
 _CANDIDATES = 6
 _PILOT_DRAWS = 256
 _FEW = 10
-_FLAGS = ("disagrees", "closed_form", "crossed", "undefined", "incomplete")
+_FLAGS = ("disagrees", "closed_form", "crossed", "undefined mass", "incomplete")
 _UNRESOLVED = 0.05  # an error of this much of the smaller probability calls for another method
 _LEAST_RARE_DRAWS, _RARE_NANOSECONDS = 8192, 2e9
 
@@ -93,7 +92,7 @@ class Integrator:
             "disagrees": (boundary_side != side) & ~(touching & (side == 0)),
             "crossed": found.crossed.any(axis=1),
             "closed_form": found.closed_form,
-            "undefined": undefined,
+            "undefined mass": undefined,
             "incomplete": ~found.complete,
         }
         return {key: np.broadcast_to(value, len(side)) for key, value in measures.items()}
@@ -132,7 +131,7 @@ def integral(run: Run, tally: Tally, integrator: Integrator) -> Chance:
     """The probability that an integrator has measured, with an error that covers its tails."""
     model, name = run.model, integrator.name
     p, error = estimates.mean(tally.replicates("probability"))
-    undefined = estimates.mean(tally.replicates("undefined"))[0]
+    undefined = tally.total("undefined mass") / tally.size
     if name is None:
         return Chance(p, 0.0, "exact")
     if not model._space.integrable(name):
@@ -140,33 +139,11 @@ def integral(run: Run, tally: Tally, integrator: Integrator) -> Chance:
         return Chance(p, counted.error, "sampled")
     if len(model.uncertain) == 1:  # nothing is left to sampling, but for the cut in endless tails
         cut = p in (0, 1) and np.isinf(model._space.uncertain[name].support).any()
-        basis: Basis = "searched" if tally.count("incomplete") else "exact"
+        basis: Basis = "searched" if tally.total("incomplete") else "exact"
         return Chance(p, EDGE * cut, basis, undefined=undefined)
-    # If the draws saw too little of the boundary, their spread cannot measure the error.
-    unseen = 1.0 if tally.count("crossed") < _FEW else _beyond_the_draws(integrator, tally.reach)
+    few = tally.count("crossed") < _FEW
+    unseen = 1.0 if few else swing(model, name, integrator.side, run.target, p, tally.reach)
     return Chance(p, float(np.fmax(error, unseen / tally.size)), "sampled", undefined=undefined)
-
-
-def _beyond_the_draws(integrator: Integrator, reach: tuple[float, float]) -> float:
-    """How far the probability gets, in the tails, beyond all that the draws gave.
-
-    The next draw falls outside the range of n earlier ones with a chance of about 1 / n, so this
-    over n is about the most that they can have missed.
-    """
-    model, size = integrator.model, len(integrator.model.uncertain)
-    count = _PILOT_DRAWS // (2 if model._dynamics.cost(model.uncertain) < 20_000 else 16)
-    scores = special.ndtri(Design("sobol", count, size, 0, (11,)).points(0))
-    axes = 4.5 * np.eye(size, min(size, 2 * count))
-    scores = np.hstack([scores * np.resize([1.6, 2.5], count), axes, -axes])
-    values = model._space.draw(probability_of(scores))
-    values = take(values, ~np.isnan(model._dynamics.side(values, integrator.target)))
-    try:
-        probes = integrator.probabilities(values) if count_of(values) else np.array(reach)
-    except ModelError:
-        return 1.0
-    low, high = reach
-    # A smooth curve passes the range of the draws a little, and that is in their spread already.
-    return max(low - probes.min(), probes.max() - high, 0) - 0.1 * (high - low)
 
 
 def sharpened(run: Run, chance: Chance, side: int, workers: int | None) -> Chance:
@@ -177,6 +154,8 @@ def sharpened(run: Run, chance: Chance, side: int, workers: int | None) -> Chanc
     if chance.basis != "sampled" or not chance.unresolved:
         return chance
     if model._space.joint.columns or draws < _LEAST_RARE_DRAWS:
+        return chance
+    if not directions(model).all():  # a window could then hide from the search as from the draws
         return chance
     likely = chance.value > 0.5
     # What is not on a side may be at the target itself, which is nudged so that it counts.

@@ -37,8 +37,12 @@ class Tally:
         self.totals[key] = [np.concatenate(self.totals[key])]
         return self.totals[key][0]
 
+    def total(self, key: str) -> float:
+        """The sum of one measure; 0 if a checkpoint of an earlier version did not keep it."""
+        return float(self.replicates(key)[:, 1].sum()) if key in self.totals else 0.0
+
     def count(self, key: str) -> int:
-        return round(float(self.replicates(key)[:, 1].sum()))
+        return round(self.total(key))
 
     @property
     def size(self) -> int:

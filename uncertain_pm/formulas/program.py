@@ -114,6 +114,12 @@ class Program:
         plain = ("+", "-", "*", "_negative")
         return all(step[0] in plain for step in self.steps if isinstance(step, tuple))
 
+    @cached_property
+    def has_kinks(self) -> bool:
+        return any(
+            step[0] in ("min", "max", "abs") for step in self.steps if isinstance(step, tuple)
+        )
+
     def enclose(self, low: Values, high: Values, count: int) -> tuple[Floats, Floats]:
         """The same for `count` boxes, as two arrays (outputs, boxes)."""
         bounds = self.bounds(low, high)
