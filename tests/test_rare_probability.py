@@ -134,3 +134,18 @@ def test_an_undefined_tail_counts_for_neither_side():
     with pytest.warns(upm.ModelWarning, match="neither side"):
         result = upm.rare_probability(of("{}", 1, stats.norm(1, 0.18)), target=0.05, seed=1)
     assert_allclose(result.probability, np.diff(stats.norm(1, 0.18).cdf([0, 0.05])), rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("route", "count", "exact"),
+    [
+        ("min(0.0005 - abs(x0 - 1), x1 - 1)", 2, 0.001 * stats.norm.pdf(1) * stats.norm.sf(1)),
+        (f"min({', '.join(f'x{k}' for k in range(12))}) - 0.5", 12, stats.norm.sf(0.5) ** 12),
+    ],
+)
+def test_a_route_that_no_slope_leads_to(route, count, exact):
+    parameters = dict.fromkeys(["c", *(f"x{k}" for k in range(count))], stats.norm())
+    model = upm.matrix_model([[f"exp(max(0.01 * (c - 5.5), {route}))"]], parameters=parameters)
+    result = upm.rare_probability(model, seed=1)
+    assert abs(result.probability - exact - stats.norm.sf(5.5)) < 4 * result.error < 0.2 * exact
+    assert result.basis == "searched"

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from uncertain_pm import tasks
 from uncertain_pm.analysis.routes import Routes, Scores
@@ -28,7 +28,7 @@ _FEW = 100  # effective draws, below which their spread cannot measure the error
 class Rare(NamedTuple):
     probability: float
     error: float
-    lower_bound: bool  # the draws saw too little for the error to cover what they missed
+    lower_bound: bool  # the draws saw too little, so the probability is only a 95% lower bound
     undefined: float  # the probability of undefined values, as far as the draws saw them
     chief_share: float  # of the probability, by the chief route
 
@@ -41,6 +41,10 @@ class _Normal:
     @cached_property
     def _inverse(self) -> Floats:
         return np.asarray(np.linalg.inv(self.root), float)
+
+    @property
+    def is_narrowed(self) -> bool:
+        return bool(self.root.trace() < len(self.root) - 1e-9)
 
     def standardised(self, scores: Floats) -> Floats:
         return self._inverse @ (scores - self.mean[:, None])
@@ -128,20 +132,34 @@ class _Mixture:
         return replace(self, shares=shares, fitted=fitted)
 
 
+def _as_narrow(scores: Scores, route: Floats) -> _Normal:
+    """A normal at a route, no wider than the window or the island that may lie there."""
+    size = len(route)
+    outward = route / np.linalg.norm(route) if route.any() else np.eye(size)[0]
+    if not (first := _fitted_along(scores, route, outward[None])).is_narrowed:
+        return first
+    # A window may lie across the way out, or across one parameter. The right view finds more room.
+    across = np.vstack([outward, linalg.null_space(outward[None]).T])
+    views = (_fitted_along(scores, first.mean, axes[:64]) for axes in (across, np.eye(size)))
+    return max(views, key=lambda normal: (normal.is_narrowed, np.linalg.slogdet(normal.root)[1]))
+
+
+def _fitted_along(scores: Scores, point: Floats, directions: Floats) -> _Normal:
+    steps = np.geomspace(1e-6, 1, 25)
+    steps, root = np.concatenate([-steps[::-1], [0], steps]), np.eye(len(point))
+    for direction in directions:
+        inside = scores.margin(point[:, None] + np.outer(direction, steps)) <= 0
+        first, last = steps[inside][[0, -1]] if inside.any() else (0, 1)
+        if (width := max(1.5 * (last - first), 1e-6)) < 1:
+            point = point + direction * (first + last) / 2
+            root -= (1 - width) * np.outer(direction, direction)
+    return _Normal(point, root)
+
+
 def _first_mixture(scores: Scores, routes: Floats) -> _Mixture:
-    """A route that is a narrow window starts with a normal as narrow."""
     size, count = routes.shape
     shares = 0.7 * special.softmax(special.log_ndtr(-np.linalg.norm(routes, axis=0))) + 0.3 / count
-    steps = np.geomspace(1e-6, 1, 25)
-    steps = np.concatenate([-steps[::-1], [0], steps])
-    fitted = {}
-    for k, route in enumerate(routes.T[:_MOST_FITTED]):
-        direction = route / (np.linalg.norm(route) or 1)
-        inside = scores.margin(route[:, None] + np.outer(direction, steps)) <= 0
-        first, last = steps[inside][[0, -1]] if inside.any() else (0, 1)
-        width = np.clip(1.5 * (last - first), 1e-6, 1)
-        root = np.eye(size) - (1 - width) * np.outer(direction, direction)
-        fitted[k] = _Normal(route + direction * (first + last) / 2 * (width < 1), root)
+    fitted = {k: _as_narrow(scores, route) for k, route in enumerate(routes.T[:_MOST_FITTED])}
     if count > 1:  # routes can be parts of one curved boundary, which a single normal may fit
         routes, shares = np.column_stack([routes, routes[:, 0]]), np.append(0.8 * shares, 0.2)
         fitted[count] = _Normal(routes[:, 0], np.eye(size))
@@ -177,6 +195,13 @@ def integrate(scores: Scores, routes: Routes, draws: int, seed: int, workers: in
     effective = (p * design.n) ** 2 / squares if squares else 0.0
     # Replicates can agree by chance, so the error is never less than one draw.
     error = max(error, largest / design.n, 1e-3 * p * bool(scores.model._space.cuts))
+    if effective < _FEW:
+        # One heavy draw can make the mean far too high. By Markov's inequality, the median of the
+        # replicates passes 4 times the truth, or the mean 40 times, with a chance of about 5%.
+        sizes, weights = np.vstack(replicates).T
+        p = max(float(np.median(weights / sizes)) / 4, p / 40)
+    elif routes.exhausted:
+        p = max(p - 2 * error, p / 40)
     chief = np.sum(by_route, axis=0)[: routes.points.shape[1]]
     return Rare(
         min(p, 1.0),

@@ -18,6 +18,7 @@ from uncertain_pm.analysis.result import (
     variable,
 )
 from uncertain_pm.analysis.routes import Routes, Scores, design_point, find_routes
+from uncertain_pm.analysis.unseen import directions
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
 from uncertain_pm.errors import ModelError
@@ -42,7 +43,8 @@ def rare_probability(
     the side in question: +1 growth, -1 decline. `design_point` is the most likely way to get
     there, and `share` says how much of the blame each parameter takes. λ is found about 15 `n`
     times; `evaluations` is the total. If `attrs["lower_bound"]` is 1, the draws saw too little,
-    and the probability may be greater than its error allows.
+    and the probability is only a lower bound, with 95% confidence. If `attrs["basis"]` is
+    "searched", the model could hide a route that was not found, which would add to it.
 
     >>> from uncertain_pm import example
     >>> found = rare_probability(example("thistle"), seed=1)
@@ -74,7 +76,9 @@ def rare_probability(
             routes = find_routes(scores, scouts, seed, scores.of(region.point(end.point), 1))
     if routes.points.size:
         found, best = _sampled(scores, routes, _EVALUATIONS * n, seed, workers)
-        basis = "searched" if found.lower_bound else "sampled"
+        # Even plain draws would meet any route that matters beside a probability this large.
+        unseen = found.probability * n < 100
+        basis = "searched" if found.lower_bound or (unseen and not _is_plain(model)) else "sampled"
         doubts, notes = doubts + _doubts(found), notes + _notes(found, scores)
     else:
         nothing, best = 0.0 if basis == "proved" else np.nan, np.full(scores.size, np.nan)
@@ -123,6 +127,12 @@ def rare_probability(
         lower_bound=int(found.lower_bound),
         **said,
     )
+
+
+def _is_plain(model: Model) -> bool:
+    """Whether λ moves one way with each parameter, and no formula switches between branches."""
+    programs = model._dynamics.programs() or ()
+    return bool(directions(model).all()) and not any(program.has_kinks for program in programs)
 
 
 def _less_likely_side(model: Model, target: float) -> int:

@@ -1,8 +1,9 @@
 """The ways to an unlikely side, in the space of independent normal scores.
 
 A *route* is a locally most likely point of the boundary. Points on the far side come from rays,
-from enclosures along each parameter, and from draws with a widened spread, which meet a route
-however many parameters it takes. Each that no known route accounts for is followed to its own.
+from enclosures along each parameter, and from draws that are spread wide or shifted towards that
+side, which meet a route however many parameters it takes. Each that no known route accounts for is
+followed to its own.
 """
 
 from typing import Any, NamedTuple
@@ -13,15 +14,18 @@ from scipy import special
 from uncertain_pm.analysis.crossings import find_crossings, margin_of
 from uncertain_pm.analysis.influence import by_influence
 from uncertain_pm.analysis.nearest import Problem
+from uncertain_pm.analysis.unseen import directions
 from uncertain_pm.arrays import Floats, Values, slices
 from uncertain_pm.core.pattern import ON_BOUNDARY
+from uncertain_pm.errors import ModelError
 from uncertain_pm.models.model import Model
 from uncertain_pm.parameters.dependence import normal_score, probability_of
 from uncertain_pm.parameters.distribution import EDGE
 from uncertain_pm.sampling.design import Design
 
 FARTHEST = 8.2  # the normal score of the last probability below 1 that a float can hold
-_SPREADS = (1.0, 1.5, 2.0, 3.0, 4.5)
+_SCOUTS = ((1, 0), (1.5, 0), (2, 0), (3, 0), (4.5, 0), (1, 0.7), (1, 1.5))  # spread and shift
+_WINDOW_LINES = 24
 _MOST_ROUTES, _AT_ONCE, _ROUNDS = 256, 48, 10
 _NEGLIGIBLE = np.log(1e8)  # a route this much less likely than the best is left out
 _APART = 0.7  # standard deviations between two routes
@@ -81,10 +85,21 @@ class Routes(NamedTuple):
 def find_routes(scores: Scores, draws: int, seed: int, *also: Floats) -> Routes:
     """`draws` are spent on the widened spreads. `also` are further points to try."""
     unit = Design("sobol", draws, scores.size, seed, (8,)).all_points()
-    wide = (special.ndtri(unit) * np.resize(_SPREADS, draws)).clip(-FARTHEST, FARTHEST)
+    # A route that needs many parameters at once is met only by draws that lean its way.
+    lean = np.zeros((scores.size, 1))
+    lean[: len(scores.model.uncertain), 0] = scores.side * directions(scores.model)
+    spreads, shifts = (np.resize(column, draws) for column in np.transpose(_SCOUTS))
+    wide = (special.ndtri(unit) * spreads + lean * shifts).clip(-FARTHEST, FARTHEST)
     inside = scores.margin(origin := np.zeros((scores.size, 1)))[0] <= 0
     rays = origin if inside else scores.problem.scout(64)
-    tried = np.hstack([rays, _windows(scores), *also, wide])
+    tried = np.hstack(
+        [
+            rays,
+            _windows(scores, wide[:, :_WINDOW_LINES] / spreads[:_WINDOW_LINES] * 1.5),
+            *also,
+            wide,
+        ]
+    )
     beyond = tried[:, scores.margin(tried) <= 0]
     waiting, routes = beyond, origin[:, : int(inside)]
     for _ in range(_ROUNDS):
@@ -105,18 +120,30 @@ def find_routes(scores: Scores, draws: int, seed: int, *also: Floats) -> Routes:
     return Routes(routes, beyond, bool(waiting.size))
 
 
-def _windows(scores: Scores) -> Floats:
-    """A point in each stretch of the far side that one parameter reaches, however narrow."""
+def _windows(scores: Scores, through: Floats) -> Floats:
+    """Points in the far side's stretches, however narrow, along each parameter that may turn.
+
+    The lines run through the median and the points given, as another parameter may open a window.
+    """
     model, points = scores.model, [np.empty((scores.size, 0))]
-    space, median = model._space, scores.values(np.zeros((scores.size, 1)))
-    most = int(np.clip(2e5 / model._dynamics.cost(model.uncertain), 4, 100))
+    space, cost = model._space, model._dynamics.cost(model.uncertain)
+    turning = {
+        name for name, sign in zip(model.uncertain, directions(model), strict=True) if not sign
+    }
+    most = int(np.clip(2e5 / cost, 4, 100))
     for name in by_influence(model)[:most] if len(model.uncertain) > most else model.uncertain:
-        lines, ends = space.lines(median, name), space.uncertain[name].span(EDGE)
-        found = find_crossings(model._dynamics, lines, space[name], ends, scores.target)
-        for start, end, side in found.stretches(0):
-            if side == scores.side:
-                t = start + (end - start) * np.array([0.02, 0.5, 0.98])
-                points.append(scores.of(lines.at(t), len(t)))
+        count = int(np.clip(2e5 / cost, 0, through.shape[1])) * (name in turning)
+        values = scores.values(np.hstack([np.zeros((scores.size, 1)), through[:, :count]]))
+        lines, ends = space.lines(values, name), space.uncertain[name].span(EDGE)
+        try:
+            found = find_crossings(model._dynamics, lines, space[name], ends, scores.target)
+        except ModelError:  # undefined just where it crosses
+            continue
+        for k in range(len(lines)):
+            for start, end, side in found.stretches(k):
+                if side == scores.side and (k == 0 or (ends[0] < start and end < ends[1])):
+                    t = start + (end - start) * np.array([0.02, 0.5, 0.98])
+                    points.append(scores.of(lines[[k] * len(t)].at(t), len(t)))
     return np.hstack(points)
 
 
@@ -154,7 +181,9 @@ def _descend(scores: Scores, points: Floats, inner: float) -> Floats:
             tries = tries.clip(-FARTHEST, FARTHEST)
             off = scores.margin(tries.reshape(size, -1)).reshape(tries.shape[1:]) / steepness
             tries -= normal[:, None] * np.nan_to_num(off).clip(-2, 2) * (correction < 3)
-        lengths = np.where(off < 0.003, np.linalg.norm(tries, axis=0), np.inf)
+        # Far from a narrow window the margin levels off, so it must be small itself too.
+        near = off * np.maximum(steepness, 1) < 0.003
+        lengths = np.where(near, np.linalg.norm(tries, axis=0), np.inf)
         best, each = lengths.argmin(axis=0), np.arange(len(moving))
         better = lengths[best, each] < np.linalg.norm(x, axis=0) - 0.002
         points[:, moving[better]] = tries[:, best, each][:, better]
@@ -187,8 +216,8 @@ def _slopes(scores: Scores, points: Floats) -> tuple[Floats, Floats]:
 def design_point(scores: Scores, routes: Routes) -> Floats:
     """The likeliest point of the boundary that can be found, exactly on it."""
     problem = scores.problem
-    if (at_origin := scores.margin(np.zeros((scores.size, 1)))[0]) <= 2 * ON_BOUNDARY:
-        if at_origin >= 0:
+    if np.linalg.norm(routes.points[:, 0]) < 1e-4:
+        if scores.margin(np.zeros((scores.size, 1)))[0] >= 0:
             return np.zeros(scores.size)
         problem = Problem(lambda z: -scores.margin(z), problem.low, problem.high, problem.scale)
         starts = problem.scout(64)
