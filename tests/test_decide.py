@@ -134,3 +134,20 @@ def test_a_level_far_in_the_tail(seed):
     result = upm.decide(harvested, lever="h", confidence=0.99999, seed=seed)
     exact = 1 - np.exp(stats.norm.isf(1e-5) * 0.1 * 8**0.5) / 5
     assert abs(result.level - exact) < 4 * result.level_error < 0.005
+
+
+@pytest.mark.parametrize("n", [256, 4096])
+def test_a_broad_shallow_dip_beside_a_real_fall(n):
+    score = "(a + b) / sqrt(2) + 1.76 - 0.17 * exp(-((h - 0.3) / 0.1)^2) - 8 * max(h - 0.7, 0)"
+    with pytest.warns(upm.ModelWarning, match="more than once"):
+        result = upm.decide(
+            model(f"exp({score})", a=stats.norm(), b=stats.norm()), lever="h", seed=1, n=n
+        )
+    exact = 0.3 - 0.1 * np.sqrt(-np.log((1.76 - stats.norm.ppf(0.95)) / 0.17))
+    assert abs(result.level - exact) < 4 * result.level_error
+
+
+def test_levels_that_sampling_would_refuse_are_outside_the_claim():
+    with pytest.warns(upm.ModelWarning, match=r"With h above 0\.29"):
+        taken = model("30 * (s - h)", s=stats.beta(49.5, 49.5), h={"value": 0, "limits": [0, 0.31]})
+        assert upm.decide(taken, lever="h", seed=1).outcome == "any defined"

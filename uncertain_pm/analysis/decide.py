@@ -1,5 +1,6 @@
 """How far may, or must, a lever move?"""
 
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -7,9 +8,10 @@ import xarray as xr
 
 from uncertain_pm import fields
 from uncertain_pm.analysis.bounds import gap_doubts, range_notes
-from uncertain_pm.analysis.holes import Hole, hole_doubts, scope
-from uncertain_pm.analysis.integration import choose_integrator
+from uncertain_pm.analysis.holes import Hole, find_hole, hole_doubts, scope
+from uncertain_pm.analysis.integration import choose_integrator, sharpened
 from uncertain_pm.analysis.levels import End, Findings, Question, Stretch
+from uncertain_pm.analysis.region import Region
 from uncertain_pm.analysis.result import (
     about,
     assumptions,
@@ -78,24 +80,40 @@ def decide(
     rest = question.rest
     worst = WorstLevels(question) if confidence == 1 or not rest.uncertain else None
     swept = None if worst else sweep(question)
-    found = (worst or SampledLevels(question, swept)).find()  # type: ignore[arg-type]
-    if not found.stretches:
+    study = worst or SampledLevels(question, swept)  # type: ignore[arg-type]
+    if not (found := study.find()).stretches:
         raise ModelError(f"every level of {lever} leaves the model undefined for some draws.")
-    gaps = _undefined_levels(found, parameter, swept)
-    outcome, level, covered = _answer(found, parameter, bool(gaps[0]))
     few = _CURVE_DRAWS if model._dynamics.cost(rest.uncertain) < _COSTLY else _CURVE_DRAWS // 8
     short, solve_for = run.shortened(few), choose_integrator(rest, None, run.target).name
+    on_curve = cache(lambda level: chance_at(question, short, level, solve_for)[:2])
+
+    def belies(level: float) -> bool:
+        """Whether a point of the curve tells against the stretch that it lies in."""
+        own = [s.enough for s in found.stretches if s.low.level < level < s.high.level]
+        if worst:
+            margin, slack = sign * (worst.guarantee(level) - run.target), 1e-6 * run.target
+        else:
+            margin, slack = on_curve(level)[0] - confidence, 2 * on_curve(level)[1]
+        return bool(own) and (-margin if own[0] else margin) > slack
+
+    if against := [x for x in _curve_levels(parameter, found).tolist() if belies(x)]:
+        found = study.find(against)
+    gaps = _undefined_levels(found, parameter, swept)
+    outcome, level, covered = _answer(found, parameter, bool(gaps[0]))
     shown = _curve_levels(parameter, found)
-    chances = np.array([chance_at(question, short, x, solve_for)[:2] for x in shown])
+    chances = np.array([on_curve(x) for x in shown.tolist()])
     best = np.full(3, np.nan)
     if outcome.startswith("none"):
         best = _best(question, swept or sweep(question, few), shown, chances[:, 0], solve_for)
     doubts = [*model._sampling_doubts, *rest._pinning_doubts, *found.doubts, *gaps[0]]
+    doubts += [*covered.low.doubts, *covered.high.doubts]
     doubts += _changes(found, lever) + hole_doubts(Hole(found.undefined, False))
     notes = [*assumptions(rest), *(range_notes(rest) if worst else []), *gaps[1]]
     if worst:
         decisive = covered.low.level if np.isnan(level.level) else level.level
         doubts += gap_doubts(worst.worst(decisive)[1], "worst")
+    if not worst and (hole := _hole_within(question, covered)):
+        notes.append(f"Values too unlikely to be drawn are left out, where undefined: {hole}.")
     if parameter.distribution:
         notes.append(f"As a lever, {lever} is set, and no longer uncertain.")
     if lever in model._space.group_of:
@@ -138,6 +156,7 @@ def decide(
         confidence=confidence,
         outcome=outcome,
         no_other_level=int(only),
+        rows=rest._space.joint.rows,
         uncertain=len(rest.uncertain),
         **scope(rest, Hole(found.undefined, not found.undefined))
         if worst
@@ -197,6 +216,11 @@ def _undefined_levels(
     return ([], said) if natural else (said, [])
 
 
+def _hole_within(question: Question, stretch: Stretch) -> str:
+    model, ends = question.run.model, (stretch.low.level, stretch.high.level)
+    return find_hole(model, Region.of_uncertainty(model, **{question.lever: ends}), depth=1).words
+
+
 def _changes(found: Findings, lever: str) -> list[str]:
     roots = [f"{s.high.level:.6g}" for s in found.stretches if s.high.kind == "root"]
     doubt = (
@@ -213,8 +237,11 @@ def _best(
     parameter = question.run.model._space[question.lever]
     levels = [swept.extreme(1, parameter.nominal, parameter.scale)]
     levels += shown[[np.nanargmax(chances)]].tolist() if np.isfinite(chances).any() else []
-    found = [(x, *chance_at(question, question.run, x, solve_for)[:2]) for x in levels]
-    return np.array(max(found, key=lambda item: np.nan_to_num(item[1], nan=-1)))
+    found = [(x, chance_at(question, question.run, x, solve_for)) for x in levels]
+    level, best = max(found, key=lambda item: np.nan_to_num(item[1].value, nan=-1))
+    if best.value > 0.5:
+        best = sharpened(question.run.on(question.at(level)), best, question.side, question.workers)
+    return np.array([level, best.value, best.error])
 
 
 def _curve_levels(parameter: Parameter, found: Findings) -> Floats:

@@ -1,6 +1,7 @@
 """The levels of a lever, cut into stretches that are enough, are not, or have no answer."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -17,6 +18,7 @@ class End(NamedTuple):
     level: float
     kind: Literal["limit", "root", "undefined"]  # what lies beyond it
     error: float = 0.0
+    doubts: tuple[str, ...] = ()
 
 
 class Stretch(NamedTuple):
@@ -69,7 +71,8 @@ class Levels(ABC):
         self._roots: dict[tuple[float, float], End] = {}
 
     @abstractmethod
-    def find(self) -> Findings: ...
+    def find(self, also: Sequence[float] = ()) -> Findings:
+        """`also` are further levels to try."""
 
     @abstractmethod
     def root(self, low: float, high: float) -> End:

@@ -1,7 +1,7 @@
 """Which levels of a lever give a side with some confidence short of certainty."""
 
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import optimize, special
@@ -14,6 +14,7 @@ from uncertain_pm.analysis.result import Basis
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.sweep import Sweep
 from uncertain_pm.errors import ModelError
+from uncertain_pm.sampling.estimates import allowing_for
 
 _MOST_TURNS = 12  # dips, and peaks, that are looked into
 _UNDEFINED = Chance(np.nan, np.nan, "sampled")
@@ -34,6 +35,7 @@ class SampledLevels(Levels):
         super().__init__(question)
         self._swept, self._doubts = swept, list[str]()
         self._rows = question.rest._space.rows_alone
+        self._some_rows = question.rest._space.joint.rows
         self._solve_for = choose_integrator(question.rest, None, question.run.target).name
         self.chance = cache(self._chance)
         wanted = question.confidence
@@ -43,6 +45,8 @@ class SampledLevels(Levels):
     def _chance(self, level: float, solve_for: str | None = None) -> Chance:
         question = self.question
         found = chance_at(question, question.run, level, solve_for or self._solve_for)
+        if rows := self._some_rows:  # they leave more open than the simulation does
+            return found._replace(error=allowing_for(rows, question.confidence, found.error))
         if not abs(found.value - question.confidence) < 6 * found.error:
             return found
         return sharpened(
@@ -52,13 +56,14 @@ class SampledLevels(Levels):
     def _excess(self, level: float, solve_for: str | None = None) -> float:
         return self.chance(level, solve_for).value - self.question.confidence + 1e-14
 
-    def find(self) -> Findings:
+    def find(self, also: Sequence[float] = ()) -> Findings:
         swept, wanted = self._swept, self.question.confidence
         turns, all_turns = self._turns()
+        turns += also
         nodes = search_nodes(self.parameter, (swept.edges[0], swept.edges[-1]), coarse=False)
         levels = sorted({*nodes.tolist(), *turns, *self._edges()})
         scores = {level: swept.at(level) - wanted for level in levels}
-        close = [level for level in levels if abs(scores[level]) < self._close]
+        close = [level for level in levels if abs(scores[level]) < self._close or level in also]
         # Of a run of levels that the sweep cannot settle, the ends and turns stand for the rest.
         inner = {
             middle
@@ -88,27 +93,46 @@ class SampledLevels(Levels):
             )
         # The sweep cannot see a dip that is as rare as one of its draws.
         blind = swept.draws * min(wanted, 1 - wanted) < 5 and not self._rows
-        sound = self._monotone() or (swept.complete and all_turns and not blind)
+        sound = self._monotone or (swept.complete and all_turns and not blind)
         basis: Basis = "sampled" if sound and not unsettled else "searched"
         return Findings(stretches, basis, basis, turns, self._doubts)
 
     @property
     def _remedy(self) -> str:
-        return "That takes more joint draws." if self._rows else "Raise n."
+        return "That takes more joint draws." if self._some_rows else "Raise n."
 
     def _turns(self) -> tuple[list[float], bool]:
-        """The sweep's dips and peaks that come near the confidence, and whether that is all."""
+        """The dips and peaks that pass the confidence or come near it, and whether that is all.
+
+        Between two of them the swept curve runs one way.
+        """
         swept, wanted, found, whole = self._swept, self.question.confidence, [], True
         for sign in (-1, 1):
-            past = np.where(swept.undefined > 0, -np.inf, sign * (swept.fraction - wanted))
-            runs = sorted(swept.runs(past > -self._close), key=lambda run: -past[run].max())
-            # Noise splits off short runs as the curve leaves the band. They reach no further in.
-            runs = [run for run in runs if past[run].max() > -self._close / 2]
-            runs += [run for run in swept.runs(past > 0) if past[run].max() > self._close / 2]
-            whole &= len(runs) <= 2 * _MOST_TURNS
-            where = self.parameter.nominal, self.parameter.scale
-            found += [swept.extreme(sign, *where, run) for run in runs[: 2 * _MOST_TURNS]]
+            past = sign * (swept.fraction - wanted)
+            turns = [turn for turn in swept.turns(sign) if past[turn[1]].max() > -self._close]
+            turns.sort(key=lambda turn: -turn[0])
+            # Draws that move opposite ways leave ripples, which are no more than noise.
+            noise = 0.0 if self._rows else self._close / 8
+            whole &= all(size <= noise for size, _ in turns[_MOST_TURNS:])
+            for size, run in turns[:_MOST_TURNS]:
+                level = swept.extreme(sign, self.parameter.nominal, self.parameter.scale, run)
+                if size > noise and past[run].max() < self._close and not self._rows:
+                    level = self._summit(level, sign, *swept.edges[[run.start, run.stop]])
+                found.append(level)
         return sorted(set(found)), whole
+
+    def _summit(self, level: float, sign: int, low: float, high: float) -> float:
+        """The top of a turn by the boundary estimate, if that could pass the confidence."""
+        if not -self._close / 4 < sign * self._excess(level) < 0 or self._monotone:
+            return level
+        reach = 10 * max(abs(level), self.parameter.scale)
+        low, high = max(low, level - reach), min(high, level + reach)
+        fit = optimize.minimize_scalar(
+            lambda x: np.nan_to_num(-sign * self._excess(x), nan=1),
+            bounds=(low, high),
+            options={"xatol": 0.02 * (high - low), "maxiter": 10},
+        )
+        return float(fit.x) if -fit.fun > sign * self._excess(level) else level
 
     def _edges(self) -> list[float]:
         """Levels either side of the undefined parts, and where the sweep ceases to be clear."""
@@ -127,6 +151,7 @@ class SampledLevels(Levels):
                 found += [swept.edges[k : k + 2].mean() for k in (run.start, run.stop - 1)]
         return [float(level) for level in found]
 
+    @cached_property
     def _monotone(self) -> bool:
         """Whether λ moves one way with the lever, whatever is drawn."""
         lever, (low, high) = self.question.lever, self._swept.edges[[0, -1]]
@@ -163,18 +188,20 @@ class SampledLevels(Levels):
             and (slope := self._slope(level, low, high, name, error))
         ):
             return End(level, "root", error / slope)
-        reaches = []
+        reaches, doubts = [], []
         for goal in (wanted - 2 * error, wanted + 2 * error):
             upwards = (goal > wanted) == rising
-            far = self._as_far_as(level, high if upwards else low, goal, name)
+            far = self._as_far_as(level, upwards, goal, name)
             if far is None:
-                self._doubts.append(
+                doubts.append(
                     f"The draws are too few to establish a confidence of {100 * wanted:.10g}%, so "
                     f"the level is rough, and its error too small. {self._remedy}"
                 )
             else:
                 reaches.append(abs(_root(lambda x, g=goal: past(x, g), level, far, 1e-2) - level))  # type: ignore[misc]
-        return End(level, "root", max(reaches, default=high - low) / 2 or (high - low) / 4)
+        return End(
+            level, "root", max(reaches, default=high - low) / 2 or (high - low) / 4, tuple(doubts)
+        )
 
     def _best_to_solve_for(self, level: float) -> str | None:
         try:
@@ -194,11 +221,14 @@ class SampledLevels(Levels):
         return abs(last - first) / (ends[1] - ends[0]) if straight and wide else 0.0
 
     def _as_far_as(
-        self, level: float, towards: float, goal: float, name: str | None
+        self, level: float, upwards: bool, goal: float, name: str | None
     ) -> float | None:
         """A level in one direction at which the chance has passed `goal`, if there is one."""
-        sign, step = np.sign(goal - self.question.confidence), towards - level
-        for _ in range(8 if 0 < goal < 1 else 0):
+        sign = np.sign(goal - self.question.confidence)
+        step = (0.01 if upwards else -0.01) * min(
+            max(abs(level), 0.1 * self.parameter.scale), self.parameter.scale
+        )
+        for _ in range(12 if 0 < goal < 1 else 0):
             far = float(np.clip(level + step, *self._swept.edges[[0, -1]]))
             if sign * (self.chance(far, name).value - goal) > 0:
                 return far

@@ -4,10 +4,11 @@ Each draw is followed along the lever, with enclosures, to all its crossings. To
 step curve that shows any dip or peak, however narrow, and the levels that leave a draw undefined.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from uncertain_pm import tasks
 from uncertain_pm.analysis.crossings import Crossings, find_crossings
@@ -37,6 +38,25 @@ class Sweep:
         changes = np.flatnonzero(np.diff(flags, prepend=False, append=False))
         return [slice(first, last) for first, last in changes.reshape(-1, 2).tolist()]
 
+    def turns(self, sign: int) -> list[tuple[float, slice]]:
+        """Each peak (+1) or dip: how far it stands out, and the steps near its top.
+
+        The ends of the defined parts count, since the curve may turn just short of them.
+        """
+        found = []
+        for run in self.runs(self.undefined == 0):
+            heights = np.pad(sign * self.fraction[run], 1, constant_values=-2.0)
+            peaks = signal.find_peaks(heights)[0]
+            sizes = signal.peak_prominences(heights, peaks)[0]
+            for peak, size in zip(peaks.tolist(), sizes.tolist(), strict=True):
+                lower = np.flatnonzero(
+                    heights < heights[peak] - min(size / 2, 0.5 / self.draws**0.5)
+                )
+                first = lower[lower < peak].max(initial=0)
+                last = lower[lower > peak].min(initial=len(heights) - 1)
+                found.append((size, slice(run.start + first, run.start + last - 1)))
+        return found
+
     def extreme(self, sign: int, nominal: float, scale: float, run: slice = slice(None)) -> float:
         """A level in the highest (+1) or lowest step of a run; of equals, the nearest."""
         heights = np.where(self.undefined[run] > 0, -np.inf, sign * self.fraction[run])
@@ -48,11 +68,15 @@ class Sweep:
         return float(max(low[k], near - reach) + min(high[k], near + reach)) / 2
 
 
-def sweep(question: Question, most: int = _MOST) -> Sweep:
+def sweep(question: Question, most: int = 0) -> Sweep:
     model, rest = question.run.model, question.rest
     affordable = _NANOSECONDS / model._dynamics.cost([*rest.uncertain, question.lever])
-    run = question.run.on(rest).shortened(min(2 ** int(np.log2(max(affordable, _LEAST))), most))
-    lines, parameter = model._space.lines(run.draws(), question.lever), model._space[question.lever]
+    count = min(2 ** int(np.log2(max(affordable, _LEAST))), most or max(question.run.asked.n, 4096))
+    run = replace(question.run, model=rest, asked=replace(question.run.asked, n=min(count, _MOST)))
+    # The tails only show where the model is undefined, as they do before any sampling.
+    counted, unit = run.design.n, np.hstack([run.design.all_points(), rest._tails])
+    lines = model._space.lines(rest._space.draw(unit), question.lever)
+    parameter, counted = model._space[question.lever], min(counted, len(lines))
 
     def search(part: slice) -> Crossings:
         ends = parameter.search_range
@@ -61,9 +85,10 @@ def sweep(question: Question, most: int = _MOST) -> Sweep:
     parts = slices(len(lines), max(len(lines) // 8, 32) if affordable < 2048 else 2048)
     found = list(tasks.run(search, parts, question.workers, "Following the lever"))
     span, starts, steps = found[0].span, [], []
-    for crossings in found:
+    for part, crossings in zip(parts, found, strict=True):
         used = crossings.starts < np.inf
-        states: Any = np.array([crossings.sides == question.side, crossings.undefined], int)
+        wanted = (crossings.sides == question.side) & (np.r_[part] < counted)[:, None]
+        states: Any = np.array([wanted, crossings.undefined], int)
         starts.append(np.maximum(crossings.starts[used], span[0]))
         steps.append(np.diff(states, axis=2, prepend=0)[:, used])
     edges, step = np.unique(np.concatenate(starts), return_inverse=True)
@@ -74,5 +99,4 @@ def sweep(question: Question, most: int = _MOST) -> Sweep:
     wide[np.argmax(np.diff(edges))] = True
     edges = np.concatenate([[span[0]], edges[:-1][wide][1:], [span[1]]])
     complete = all(crossings.complete.all() for crossings in found)
-    fraction, undefined = counts[:, wide] / len(lines)
-    return Sweep(edges, fraction, undefined, len(lines), complete)
+    return Sweep(edges, counts[0, wide] / counted, counts[1, wide] / len(lines), counted, complete)

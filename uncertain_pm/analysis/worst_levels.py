@@ -5,6 +5,7 @@ its levels together. One that is not is proved by witnesses: points of the other
 followed along the lever, fail at every level between them. What either finds becomes a trial level.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from itertools import pairwise
 
@@ -55,8 +56,8 @@ class WorstLevels(Levels):
         margin = margin_of(np.array(self.guarantee(level)), self.question.run.target)
         return float(self.question.side * margin) - 1e-14
 
-    def find(self) -> Findings:
-        scores = self._first_scores()
+    def find(self, also: Sequence[float] = ()) -> Findings:
+        scores = self._first_scores() | {level: self._score(level) for level in also}
         for _ in range(_ROUNDS):
             stretches = self.stretches(scores)
             proofs = [self._prove(s) if s.enough else self._disprove(s, scores) for s in stretches]

@@ -191,10 +191,8 @@ class Model:
         """All warnings, after trying the tails and a fixed set of draws, whatever the seed."""
         if not (axes := len(self.uncertain)):
             return self._doubts
-        tails = np.full((axes, 2 * axes), 0.5)
-        tails[np.arange(axes).repeat(2), np.arange(2 * axes)] = [_TAIL, 1 - _TAIL] * axes
         count = 2 ** int(np.clip(np.log2(2e8 / self._dynamics.cost(self.uncertain)), 4, 12))
-        for unit in (tails, Design("sobol", count, axes, 0, stream=(0,)).points(0)):
+        for unit in (self._tails, Design("sobol", count, axes, 0, stream=(0,)).points(0)):
             draws = self._space.draw(unit)
             self._defined(draws, self._dynamics.side(draws, 1.0), drawn=True)
         numerical = self._choices.doubts_in_draws(draws)
@@ -204,6 +202,14 @@ class Model:
             *numerical,
             *self._pinning_doubts,
         )
+
+    @property
+    def _tails(self) -> Floats:
+        """Points of the unit cube with one parameter far out, and the others at their medians."""
+        axes = len(self.uncertain)
+        tails = np.full((axes, 2 * axes), 0.5)
+        tails[np.arange(axes).repeat(2), np.arange(2 * axes)] = [_TAIL, 1 - _TAIL] * axes
+        return tails
 
     @cached_property
     def _pinning_doubts(self) -> list[str]:
