@@ -30,15 +30,19 @@ def widening(space: Space, growth: Growth, fixed: Mapping[str, float]) -> list[s
     def spread(of: Space) -> float:
         unit = Design("sobol", count, len(of.uncertain), 0, least_replicates=1).points(0)
         rates = growth.growth_rate(of.draw(unit))
-        return float(np.std(rates[rates >= 0])) if (rates >= 0).any() else np.nan
+        return float(np.std(np.log(rates[rates > 0]))) if (rates > 0).any() else np.nan
 
+    # The value set may itself change the spread, so the correlations must be to blame too.
+    at_nominal = free.pinned({name: free.nominal[name] for name in pinned})
     was, now = spread(free), spread(space)
+    if not spread(at_nominal) > was:
+        return []
     if not now > _WIDER * was + 1e-12:
         return []
     others = [name for group in linked for name in group if name in space.uncertain]
     return [
-        f"Setting {listed(pinned)} widens the result: the standard deviation of λ rises from "
-        f"{was:.2g} to {now:.2g}. {listed(others)} kept the whole of its uncertainty, part of "
-        "which their correlation used to cancel. To shift the estimate and keep the correlation, "
+        f"Setting {listed(pinned)} widens the result: the standard deviation of log λ rises from "
+        f"{was:.2g} to {now:.2g}. {listed(others)} kept the whole of its uncertainty, which their "
+        "correlation can no longer offset. To shift the estimate and keep the correlation, "
         "add a fixed parameter to it in the formula, and set that."
     ]
