@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import uncertain_pm as upm
 from uncertain_pm.output.verdicts import verdict
@@ -115,3 +116,13 @@ def test_a_map_takes_all_the_rows_that_tie():
     found = upm.compare(model, map_over={"k": [0, 1], "s": [0.48, 0.52]}).map_fraction
     exact = [[(draws["f"][draws["k"] == k] * s > 0.5).mean() for s in (0.48, 0.52)] for k in (0, 1)]
     assert_allclose(found, exact, atol=0.01)
+
+
+def test_few_rows_limit_every_sentence_beside_other_parameters():
+    parameters = {"e": stats.norm(1, 0.001), "h": {"value": 0, "limits": [0, 0.5]}}
+    draws = {"s": np.linspace(1.1, 1.3, 20)}
+    model = upm.matrix_model([["s * e * (1 - h)"]], draws=draws, parameters=parameters)
+    assert "over 81%" in verdict(upm.scenarios(model, scenarios={"a": {"h": 0.01}}))[0]
+    assert "over 81%" in verdict(upm.probability_bounds(model))[0]
+    with pytest.warns(upm.ModelWarning, match="more joint draws"):
+        upm.decide(model, lever="h", confidence=0.999)

@@ -139,3 +139,16 @@ def test_every_share_has_a_prcc_whatever_the_order():
         found.append(upm.sensitivity(model, method="prcc", seed=1).prcc.sel(parameter=list("abc")))
     assert_allclose(found[0], found[1], atol=0.01)
     assert np.abs(found[0]).idxmax() == "c"
+
+
+def test_the_only_parameter_settles_even_a_safe_call():
+    model = upm.matrix_model([["exp(a + 3.5)"]], parameters={"a": stats.norm()})
+    result = upm.sensitivity(model, method="voi", seed=1)
+    assert abs(result.voi - stats.norm.sf(3.5)) < result.voi_conf
+    assert verdict(result)[0].startswith("Measure a next")
+
+
+def test_the_interval_of_a_share_of_a_heavy_tailed_variance_covers():
+    model = upm.matrix_model([["exp(a + b + c)"]], parameters=dict.fromkeys("abc", stats.norm()))
+    found = [upm.sensitivity(model, method="voi", seed=seed, n=1024) for seed in range(10)]
+    assert np.mean([abs(x.S1 - (np.e - 1) / (np.e**3 - 1)) < x.S1_conf for x in found]) >= 0.9

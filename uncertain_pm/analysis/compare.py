@@ -104,7 +104,7 @@ def compare(
         basis=chance.basis,
         doubts=doubts,
         notes=notes,
-        **sampled.attrs,
+        n=sampled.n,
         solve_for=integrator.name or "",
         method="importance sampling"
         if chance.by_importance

@@ -57,9 +57,11 @@ def value_of_information(
     idle = np.array([study.is_idle(name) for name in model.uncertain])
     indices = {
         "voi": voi.clip(0, wrong_call),
-        "voi_conf": np.maximum(voi_conf, 3 / study.run.design.n),
+        "voi_conf": np.maximum(
+            voi_conf, min(3 / study.run.design.n, max(wrong_call / 4, 2 * error))
+        ),
         "S1": share.clip(0, 1),
-        "S1_conf": share_conf,
+        "S1_conf": np.minimum(share_conf + share.clip(0) * study.wildness, 1),
     }
     indices = {key: np.where(idle, 0 * column, column) for key, column in indices.items()}
     return Information(indices, wrong_call, error, bool(undefined.any()))
@@ -102,8 +104,16 @@ class _Study:
             if found.basis != "searched" and 0 < found.value < 1:
                 p, error = found[:2]
         if (rows := model._space.joint.rows) and not self.run.rows:
-            error = float(np.hypot(error, self._by_row[0].std() / rows**0.5))
+            error = float(np.hypot(error, max(self._by_row[0].std() / rows**0.5, 1 / rows)))
         return p, error
+
+    @property
+    def wildness(self) -> float:
+        """How far off the variance may be, relatively, if a few extreme draws make most of it."""
+        squares = (self._plain[1] - self._plain[1].mean()) ** 2
+        with np.errstate(all="ignore"):
+            effective = 1 / ((squares / squares.sum()) ** 2).sum()
+        return 4 / effective**0.5 if effective < 100 and not self.of_side else 0.0
 
     @property
     def _call(self) -> int:
@@ -124,8 +134,11 @@ class _Study:
         model, design, call = self.run.model, self.run.design, self._call
         # Levels crowd towards both ends, where a likely call is overturned.
         jitter = np.random.default_rng(design.seed).permutation(REPLICATES) + 0.5
-        angles = np.pi * (np.arange(_LEVELS)[:, None] + jitter / REPLICATES) / _LEVELS
-        levels, weights = (1 - np.cos(angles)) / 2, np.sin(angles) / np.sin(angles).sum(axis=0)
+        places = levels = (np.arange(_LEVELS)[:, None] + jitter / REPLICATES) / _LEVELS
+        weights = np.ones(levels.shape)
+        for _ in range(1 if 0.02 < self.chance[0] < 0.98 else 2):
+            levels, weights = np.sin(np.pi * levels / 2) ** 2, weights * np.sin(np.pi * levels)
+        weights /= weights.sum(axis=0)
         values = model._space.marginal(name).quantile(levels)
         found, undefined = np.empty((2, _LEVELS, REPLICATES)), False
         for part in slices(_LEVELS, 2**21 // (design.n * design.axes)):
@@ -138,11 +151,11 @@ class _Study:
             found[:, part] = outputs.reshape(2, -1, REPLICATES, design.n // REPLICATES).mean(axis=3)
             undefined |= bool(lost.any())
         gains, mean = call * (1 - 2 * found[0]), found[1] - (weights * found[1]).sum(axis=0)
-        gain = (weights * gains * (_from_the_others(levels, gains) > 0)).sum(axis=0)
+        gain = (weights * gains * (_from_the_others(places, gains) > 0)).sum(axis=0)
         rosy = (weights * gains.clip(0)).sum(axis=0)
         # The levels should give back the chance itself. If not, they stepped over a window.
         missed = abs((weights * found[0]).sum(axis=0).mean() - self.chance[0])
-        share = (weights * mean * _from_the_others(levels, mean)).sum(axis=0) / self._variance
+        share = (weights * mean * _from_the_others(places, mean)).sum(axis=0) / self._variance
         output = self._plain[1]
         spreads = ((output - output.mean()) ** 2).reshape(REPLICATES, -1).mean(axis=1)
         share_noise = share - share.mean() * spreads / self._variance

@@ -65,7 +65,7 @@ def propagate(
         basis=sampled_basis(model),
         doubts=sampled.doubts(),
         notes=sampled.notes(),
-        **sampled.attrs,
+        n=sampled.n,
     )
 
 
@@ -75,7 +75,6 @@ class Sampled:
     def __init__(self, run: Run, tally: Tally) -> None:
         self.run, self.tally, self.model, self.n = run, tally, run.model, tally.size
         self.options = run.options | {"keep_draws": run.keep_draws, "precision": run.precision}
-        self.attrs: dict[str, Any] = {"n": self.n, "rows": run.model._space.joint.rows}
         # The sides sum to the growing draws less the declining ones.
         self.at_target = self.n - 2 * tally.count("grows") + tally.count("side")
 

@@ -84,8 +84,8 @@ def assumptions(model: Model) -> list[str]:
     elif rows := model._space.joint.rows:
         notes.append(
             f"Whole rows are taken from {rows:,} joint draws. However large n is, those limit a "
-            f"probability to a standard error of up to {0.5 / rows**0.5:.2g}, which the simulation "
-            "errors do not include."
+            f"probability to a standard error of up to {0.5 / rows**0.5:.2g}, which the sentences "
+            "allow for, but the simulation errors of chances do not."
         )
     notes += [
         f"The limits of {listed(cut.ends)} truncate a regression's joint normal distribution, "
@@ -157,6 +157,7 @@ def result(
     words = {
         "model_source": model.source,
         "time_step": model.time_step,
+        "rows": model._space.joint.rows,
         "fixed": ", ".join(f"{name} = {value:.10g}" for name, value in model._fixed.items()),
     }
     return assemble(

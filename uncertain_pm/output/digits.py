@@ -40,7 +40,7 @@ def chance(value: float, error: float) -> str:
     """An estimated probability. One that its error cannot tell from 0 or 1 is given as a bound."""
     gap = min(value, 1 - value)
     if not error or gap > 2 * error:
-        return percent(value, max(error, 0.005) * (0 < value < 1))
+        return percent(value, max(error, min(0.005, gap / 3)))
     return beyond(value, min(gap + 3.7 * error, 1.0))  # as when none of 1 / error draws is seen
 
 
@@ -59,9 +59,9 @@ def growth(rate: float, target: float = 1.0) -> str:
     return number(rate, min(5e-4, gap) if gap > 1e-9 * target and rate > 0.01 else 0.0, 5)
 
 
-def outward(bound: float, direction: int) -> str:
-    """A bound to six digits, rounded up (+1) or down (-1) so that it still holds."""
+def outward(bound: float, direction: int, digits: int = 6) -> str:
+    """A bound to some digits, rounded up (+1) or down (-1) so that it still holds."""
     if not math.isfinite(bound):
         return number(bound)
     rounding = decimal.ROUND_CEILING if direction > 0 else decimal.ROUND_FLOOR
-    return number(float(decimal.Context(6, rounding).create_decimal(f"{bound:.11g}")))
+    return number(float(decimal.Context(digits, rounding).create_decimal(f"{bound:.11g}")))

@@ -11,7 +11,8 @@ def index_of(result: xr.Dataset, key: str) -> tuple[Floats, Floats, Floats]:
     values = np.abs(result[key].values)
     if key == "prcc":
         return values, (result["prcc_high"] - result["prcc_low"]).values / 2, 0 * values
-    return values, result[f"{key}_conf"].values, 0 * values + np.nan_to_num(result["noise"].values)
+    errors, noise = result[f"{key}_conf"].values, float(result["noise"])
+    return values, errors, 0 * values if np.isnan(noise) else noise + errors  # it has an error too
 
 
 def tiers(result: xr.Dataset, key: str) -> list[list[int]]:
@@ -29,3 +30,11 @@ def tiers(result: xr.Dataset, key: str) -> list[list[int]]:
     )
     cuts = [k for k in range(1, len(order)) if apart[:k, k:].all()]
     return [order[a:b] for a, b in zip([0, *cuts], [*cuts, len(order)], strict=True) if b > a]
+
+
+def rivals(result: xr.Dataset, key: str, tier: list[int], among: list[int]) -> list[int]:
+    """Those of `among` that may, for all that the errors show, matter as much as one of a tier."""
+    values, errors, _ = index_of(result, key)
+    return [
+        k for k in among if (values[tier] - values[k] <= np.hypot(errors[tier], errors[k])).any()
+    ]

@@ -20,6 +20,7 @@ from uncertain_pm.files import as_path, staged
 from uncertain_pm.models.model import Model
 from uncertain_pm.output.digits import number
 from uncertain_pm.output.figures.catalogue import figures_of
+from uncertain_pm.output.ranking import tiers
 from uncertain_pm.output.tables import for_reading, tables
 from uncertain_pm.output.verdicts import title, verdict
 from uncertain_pm.output.verdicts.evidence import basis
@@ -194,7 +195,10 @@ def _methods(results: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -> st
         "voi": "the expected value of perfect information on each",
         "prcc": "partial rank correlation with λ",
     }
-    return text + f"We ranked the parameters by {ranking[results['sensitivity'].attrs['method']]}."
+    by = ranking[method := results["sensitivity"].attrs["method"]]
+    if method == "voi" and not tiers(results["sensitivity"], "voi"):
+        by = "their first-order shares of the variance of λ"
+    return text + f"We ranked the parameters by {by}."
 
 
 def _command(main: xr.Dataset, record: Mapping[str, Any]) -> str:

@@ -36,6 +36,11 @@ def quantiles(values: Floats, levels: Floats) -> tuple[Floats, Floats]:
     return value, (high - low) / 2
 
 
+def allowing_for(rows: int, p: float, error: float) -> float:
+    """The error of a probability, raised to the most that so many joint draws can leave in it."""
+    return max(error, float(np.sqrt(max(p * (1 - p), 1 / rows) / rows))) if rows else error
+
+
 def fraction(totals: Floats, independent: bool) -> Fraction:
     """A fraction with its 95% interval, from each replicate's size and count.
 

@@ -87,9 +87,11 @@ def decide(trial, case):
 
 
 def _inside(result, levels):
-    """The levels but for the one on the boundary, where a tie may fall either way."""
-    level = float(result.level)
-    return levels[~(np.abs(levels - level) < 1e-6 * (1 + abs(level)))]
+    """The levels but for those on the boundary, where a tie may fall either way."""
+    for end in (result.covered_low, result.covered_high):
+        if end.attrs["beyond"] == "root":
+            levels = levels[np.abs(levels - float(end)) > 1e-6 * (1 + abs(float(end)))]
+    return levels
 
 
 def _level(trial, case, result, confidence, chance):

@@ -16,8 +16,17 @@ def _run(trial, case, method, *sizes):
         ),
         "rows|joint draws": case.parameters.rows_alone,
         "Morris .* joint draws": bool(case.parameters.rows),
+        "Morris has nothing to compare": lambda: _all_linked(case),
     }
     return trial.run("sensitivity", causes, method=method, **trial.sampling(*sizes))
+
+
+def _all_linked(case):
+    """Whether the uncertain parameters are all of one table, regression or Dirichlet."""
+    parameters = case.parameters
+    groups = [parameters.rows, parameters.normals, *parameters.dirichlets]
+    groups += [each["between"] for each in parameters.correlations]
+    return any(set(parameters.uncertain) <= set(group) for group in groups)
 
 
 def _mostly_tied(case):

@@ -55,7 +55,7 @@ def rows_whatever_the_seed(trial, case):
         ("sensitivity", {"method": "voi"}, ["wrong_call", "voi"]),
         (
             "transient",
-            {"steps": 4, "initial": "stable"},
+            {"steps": 4},
             ["growth_nominal", "transient_growth_quantile"],
         ),
     )

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from uncertain_pm.output.digits import chance, number
+from uncertain_pm.output.digits import number
+from uncertain_pm.output.verdicts.evidence import chance_in
 
 
 def transient(result: xr.Dataset) -> list[str]:
@@ -26,7 +27,7 @@ def transient(result: xr.Dataset) -> list[str]:
             f"In the long run it is {number(inertia, digits=4)} times what λ alone would predict."
         )
     if threshold := result.attrs["threshold"]:
-        passed = chance(float(end["p_threshold"]), float(end["p_threshold_error"]))
+        passed = chance_in(end, "p_threshold")
         way = "risen" if threshold >= result["population"][0] * (1 - 1e-12) else "fallen"
         lines.append(f"The chance of having {way} to {threshold:g} by then is {passed}.")
     return lines

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from uncertain_pm.errors import listed
-from uncertain_pm.output.digits import chance, number, outward
-from uncertain_pm.output.verdicts.evidence import basis, claim, where
+from uncertain_pm.output.digits import number, outward
+from uncertain_pm.output.verdicts.evidence import basis, chance_in, claim, where
 from uncertain_pm.output.verdicts.growth import outcome
 
 
@@ -83,7 +83,7 @@ def bounds(result: xr.Dataset) -> list[str]:
 
 
 def probability_bounds(result: xr.Dataset) -> list[str]:
-    low, high = (chance(float(result[k]), float(result[f"{k}_error"])) for k in ("p_low", "p_high"))
+    low, high = chance_in(result, "p_low"), chance_in(result, "p_high")
     name = outcome(result.attrs["target"])
     extent = low if low == high else f"from {low} to {high}"
     return [
@@ -106,12 +106,12 @@ def rare_probability(result: xr.Dataset) -> list[str]:
         return [f"The search could not put a figure on the chance of {name}."]
     order = np.argsort(-result["share"].values, kind="stable")
     shown = number(p, max(error, 1e-4 * p))
-    first = claim(
-        result,
+    first = (
         f"The chance of {name} is {shown} (standard error {number(error, digits=2)}), or about "
-        f"1 in {float(f'{1 / p:.2g}'):,.{int(p > 0.1)}f}.",
-        f"The chance of {name} is at least about {number(p, digits=1)}. That is a lower bound.",
-    )
+        f"1 in {float(f'{1 / p:.2g}'):,.{int(p > 0.1)}f}."
+    ) + claim(result, "", " This model could hide a further way there, so that is a lower bound.")
+    if result.attrs["lower_bound"]:
+        first = f"The chance of {name} is at least {outward(p, -1, 2)}. That is a lower bound."
     way = f"The likeliest way found there is {_point(result, 'design_point', order)}."
     return [first, way] if result["design_point"].notnull().all() else [first]
 

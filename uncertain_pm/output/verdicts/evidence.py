@@ -2,6 +2,9 @@
 
 import xarray as xr
 
+from uncertain_pm.output.digits import chance
+from uncertain_pm.sampling.estimates import allowing_for
+
 
 def basis(result: xr.Dataset) -> str:
     """A result that was stored without its basis may claim no more than a search."""
@@ -11,6 +14,12 @@ def basis(result: xr.Dataset) -> str:
 def claim(result: xr.Dataset, established: str, searched: str) -> str:
     """The first wording, unless all that stands behind the result is a search."""
     return searched if basis(result) == "searched" else established
+
+
+def chance_in(result: xr.Dataset, key: str) -> str:
+    """A probability that has an error, with no more certainty than any joint draws can give."""
+    p, error = float(result[key]), float(result[f"{key}_error"])
+    return chance(p, error and allowing_for(result.attrs.get("rows", 0), p, error))
 
 
 def where(result: xr.Dataset) -> str:

@@ -71,18 +71,21 @@ def best_chance(result: xr.Dataset) -> tuple[float, float]:
 
 def _headline(result: xr.Dataset) -> list[str]:
     (p, error), rows, target = best_chance(result), result.attrs["rows"], result.attrs["target"]
-    low, high, shown, more = p - 2 * error, p + 2 * error, chance(p, error), []
     if basis(result) == "searched" and p in (0, 1):  # the draws are then the only evidence
         error = float(result["p_growth_error"])
-        low, high, shown = p - 2 * error, p + 2 * error, chance(p, error)
+    if counts_rows(result):
+        error = 0.0  # the rows are all of it, and come in below
+    gap, more = min(p, 1 - p), []
+    reach = (2 if gap > 2 * error else 3.7) * error
+    low, high, shown = p - reach, p + reach, chance(p, error)
     if rows:
         source = estimates.fraction(np.array([[rows, p * rows]]), independent=True)
         low, high = min(low, source.low), max(high, source.high)
-        if min(p, 1 - p) * rows < 1:
-            shown = beyond(p, 1 - source.low if p > 0.5 else source.high)
+        if gap <= max(0.999 / rows, 2 * error):
+            shown = beyond(p, 1 - low if p > 0.5 else high)
         else:
-            ends = (percent(x, source.error) for x in (source.low, source.high))
-            shown = percent(p, max(error, source.error, 0.005))
+            ends = (percent(x, source.error) for x in (low, high))
+            shown = percent(p, max(error, source.error, min(0.005, gap / 3)))
             more = [f"From {rows:,} joint draws, that chance could be from {' to '.join(ends)}."]
     if at_target := float(result["p_at_target"]):
         share = "every draw" if at_target == 1 else f"{percent(at_target)} of the draws"

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from uncertain_pm.output.digits import chance, number, outward
-from uncertain_pm.output.verdicts.evidence import basis, claim, where
+from uncertain_pm.output.digits import number, outward
+from uncertain_pm.output.verdicts.evidence import basis, chance_in, claim, where
 from uncertain_pm.output.verdicts.growth import outcome
 
 _MOST_SCENARIOS = 8
@@ -68,19 +68,14 @@ def _undefined(result: xr.Dataset, beyond: list[str]) -> list[str]:
 
 
 def _best(result: xr.Dataset) -> list[str]:
-    p, error, level = (
-        float(result[key]) for key in ("best_probability", "best_probability_error", "best_level")
-    )
-    if not (p > 0 and result.attrs["uncertain"]):
+    if not (result["best_probability"] > 0 and result.attrs["uncertain"]):
         return []
-    return [f"The best chance found is {chance(p, error)}, at {number(level, digits=4)}."]
+    level = number(float(result["best_level"]), digits=4)
+    return [f"The best chance found is {chance_in(result, 'best_probability')}, at {level}."]
 
 
 def scenarios(result: xr.Dataset) -> list[str]:
     rows = [result.isel(scenario=k) for k in range(result.sizes["scenario"])]
-
-    def chance_of(row: xr.Dataset, key: str) -> str:
-        return chance(float(row[key]), float(row[f"{key}_error"]))
 
     def size(row: xr.Dataset, key: str) -> str:
         value = float(row[key])
@@ -95,10 +90,10 @@ def scenarios(result: xr.Dataset) -> list[str]:
         return (
             f"{name} changes λ by {mean} on average, and with 95% probability by "
             f"{size(row, 'difference_low')} to {size(row, 'difference_high')}. The chance that it "
-            f"raises λ is {chance_of(row, 'p_greater')}."
+            f"raises λ is {chance_in(row, 'p_greater')}."
         )
 
-    listing = "; ".join(f"{row['scenario'].item()}, {chance_of(row, 'p_growth')}" for row in rows)
+    listing = "; ".join(f"{row['scenario'].item()}, {chance_in(row, 'p_growth')}" for row in rows)
     return [
         f"The chance of {outcome(result.attrs['target'])} in each scenario: {listing}.",
         *(f"The scenario {difference(row)}" for row in rows[1 : _MOST_SCENARIOS + 1]),

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from uncertain_pm.errors import listed
-from uncertain_pm.output.digits import chance, percent
-from uncertain_pm.output.ranking import tiers
+from uncertain_pm.output.digits import chance, number, percent
+from uncertain_pm.output.ranking import rivals, tiers
 
 _MOST_TIERS = 5
 
@@ -25,10 +25,18 @@ def _in_order(result: xr.Dataset, ranked: list[list[int]]) -> str:
     return "; then ".join(parts + [f"{more} more"] * bool(more))
 
 
-def _unranked(result: xr.Dataset, ranked: list[list[int]]) -> str:
-    """Those that the model uses, and that did not stand out."""
-    used = np.flatnonzero(result["is_used"].values)
-    return listed(result["parameter"].values[np.setdiff1d(used, [k for x in ranked for k in x])], 6)
+def _unranked(result: xr.Dataset, key: str, ranked: list[list[int]]) -> tuple[list[int], list[int]]:
+    """Of those used that did not stand out: the ones that may match a ranked one, and the rest."""
+    placed = [k for tier in ranked for k in tier]
+    left = [k for k in np.flatnonzero(result["is_used"].values).tolist() if k not in placed]
+    close = rivals(result, key, placed, left)
+    return close, [k for k in left if k not in close]
+
+
+def _the_rest(result: xr.Dataset, key: str, ranked: list[list[int]], nothing: str) -> str:
+    close, rest = (listed(result["parameter"].values[x], 6) for x in _unranked(result, key, ranked))
+    said = f" The figure for {close} is too uncertain to place." * bool(close)
+    return said + f" {nothing.format(rest)}" * bool(rest)
 
 
 def sensitivity(result: xr.Dataset) -> list[str]:
@@ -41,28 +49,28 @@ def sensitivity(result: xr.Dataset) -> list[str]:
     if not ranked:
         return [f"No parameter's effect on {what} stands out from the noise."]
     said = f"In order of how much their uncertainty matters to {what}: {_in_order(result, ranked)}."
-    rest = _unranked(result, ranked)
-    return [said + f" No effect of {rest} stands out from the noise." * bool(rest)]
+    return [said + _the_rest(result, key, ranked, "No effect of {} stands out from the noise.")]
 
 
 def _worth_measuring(result: xr.Dataset, ranked: list[list[int]]) -> list[str]:
     best, now = ranked[0][0], float(result["wrong_call"])
-    cut, error = (float(result[key][best]) for key in ("voi", "voi_conf"))
+    cut, half = (float(result[key][best]) for key in ("voi", "voi_conf"))
     # Enough digits to tell the two chances apart, and no more than their errors allow.
-    error = max(error / 2, float(result["wrong_call_error"]), min(0.005, cut / 2))
-    after = percent(now - cut, error) if now - cut > 2 * error else chance(now - cut, error)
-    change = f"would cut the chance of a wrong call from {percent(now, error)} to {after}"
-    if len(ranked[0]) == 1:
+    error = max(half / 2, float(result["wrong_call_error"]), min(0.005, cut / 2))
+    change = f" from {percent(now, error)} to {percent(now - cut, error)}"
+    if now - cut < 2 * error:
+        low, high = (number(100 * x, digits=2) for x in (cut - half, min(cut + half, now)))
+        change = f", now {percent(now, error)}, by between {low} and {high} percentage points"
+    change = f"would cut the chance of a wrong call{change}"
+    equals = ranked[0] + rivals(result, "voi", ranked[0], _unranked(result, "voi", ranked)[0])
+    if len(equals) == 1:
         said = f"Measure {_named(result, best)} next: knowing it {change}."
     else:
-        names = listed(result["parameter"].values[ranked[0]], 6)
-        said = (
-            f"Measure one of {names} next; they are too close to rank. Knowing "
-            f"{_named(result, best)} {change}."
-        )
+        names = listed(result["parameter"].values[[k for k in equals if k != best]], 6)
+        said = f"Knowing {_named(result, best)} {change}. Knowing {names} may be worth as much."
     said += f" After that: {_in_order(result, ranked[1:])}." * (len(ranked) > 1)
-    rest = _unranked(result, ranked)
-    return [said + f" No clear gain was found from knowing {rest} alone." * bool(rest)]
+    nothing = "No clear gain was found from knowing {} alone."
+    return [said + _the_rest(result, "voi", [equals, *ranked[1:]], nothing)]
 
 
 def _none_decides(result: xr.Dataset, what: str) -> list[str]:
@@ -73,8 +81,10 @@ def _none_decides(result: xr.Dataset, what: str) -> list[str]:
     if ranked := tiers(result, "S1"):
         best = ranked[0][0]
         share = percent(float(result["S1"][best]), max(float(result["S1_conf"][best]) / 2, 0.05))
+        share = "nearly all of it" if result["S1"][best] > 0.99 else share
         lines.append(
             f"By their share of the variance of {what}: {_in_order(result, ranked)}. "
             f"{_named(result, best)} explains {share}."
+            + _the_rest(result, "S1", ranked, "No share of {} stands out from the noise.")
         )
     return [" ".join(lines)]
