@@ -19,7 +19,7 @@ from uncertain_pm.analysis.result import (
     variable,
 )
 from uncertain_pm.analysis.tipping import tipping_notes, tipping_values
-from uncertain_pm.analysis.tracing import jump_doubts
+from uncertain_pm.analysis.tracing import jump_doubts, points_of
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
 from uncertain_pm.errors import ModelError, at, listed, shown, unknown
@@ -71,7 +71,10 @@ def distance(
     )
     side = int(side_of(model.growth_rate(), target))
     tips, traces = tipping_values(model, names, target)
-    search = Search(region, cost, order, precision, side, target)
+    extra, free = _extra_changes(model, region, costs)
+    search = Search(
+        region, cost, order, side, target, precision, extra if precision is None else extra[:0]
+    )
     nearest, proved = search.run(dict(zip(names, tips, strict=True)))
     length, values = np.inf, np.full(len(names), np.nan)
     if nearest is not None:
@@ -80,7 +83,8 @@ def distance(
         if abs(model._dynamics.growth_rate(point)[0] / target - 1) > 1e-6:
             doubts += jump_doubts(names)
     certain = proved >= length * (1 - 2 * PROVED)
-    notes = tipping_notes(model, tips, traces) + _notes(model, search, length, proved)
+    hole = find_hole(model, search.around(length)).words
+    notes = tipping_notes(model, tips, traces) + _notes(free, length, proved, hole)
     if np.isinf(length) and not certain:
         doubts.append("No point of the boundary was found within the limits, but one may exist.")
     nominal = np.array([model._space.nominal[name] for name in names])
@@ -104,6 +108,11 @@ def distance(
         doubts=doubts,
         notes=notes,
         points=[dict(zip(names, values, strict=True))],
+        across=[*points_of(model, traces)["across"], *map(region.point, region.scatter(16).T)]
+        if np.isinf(length) and region.names and model._choices
+        else [],
+        undefined=hole,
+        left_out="undefined" * bool(hole),
         norm=f"{order:g}",
         correlations=correlations,
         weights="costs" if isinstance(named, dict) else named or "none",
@@ -131,8 +140,27 @@ def _precision(model: Model, names: Sequence[str], norm: float) -> tuple[Floats 
     return np.asarray(np.linalg.inv(matrix), float)[: len(names), : len(names)], "respected"
 
 
-def _notes(model: Model, search: Search, length: float, proved: float) -> list[str]:
-    notes, region = [], search.region
+def _extra_changes(
+    model: Model, region: Region, costs: Mapping[str, float]
+) -> tuple[Floats, list[str]]:
+    """How the shares that make up the difference change with the others, and those that are free.
+
+    Such a share counts in the distance if the model uses it. Both are in units of their costs.
+    """
+    counted = [name for name in region.remainders if name in model._dynamics.names]
+    rows = [
+        [
+            -costs[name] / costs[other] * (other in model._space.group_of[name].weights)
+            for other in region.names
+        ]
+        for name in counted
+    ]
+    free = [name for name in region.remainders if name not in counted]
+    return np.reshape(rows, (len(counted), len(region.names))), free
+
+
+def _notes(free: Sequence[str], length: float, proved: float, hole: str) -> list[str]:
+    notes = []
     if np.isinf(proved):
         notes.append(
             "The boundary cannot be reached within the limits, or the intervals where there are "
@@ -143,9 +171,9 @@ def _notes(model: Model, search: Search, length: float, proved: float) -> list[s
             f"This is the best of many searches. Nothing nearer than {proved * 0.995:.3g} is on "
             "the other side; beyond that there is no proof."
         )
-    if region.remainders:
-        notes.append(f"The share {listed(region.remainders)} makes up the difference, at no cost.")
-    if hole := find_hole(model, search.around(length)).words:
+    if free:
+        notes.append(f"The share {listed(free)} makes up the difference, at no cost.")
+    if hole:
         notes.append(f"The search left out values at which the model is undefined: {hole}.")
     return notes
 

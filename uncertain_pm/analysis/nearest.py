@@ -46,6 +46,7 @@ class Problem:
     norm: float = 2
     totals: tuple[Floats, Floats] | None = None  # further constraints M x ≤ b
     precision: Floats | None = None  # P, for the length √(x'Px) in place of the 2-norm
+    extra: Floats | None = None  # E, for further changes E x that count in the length
 
     def length(self, points: Floats) -> Any:
         return np.linalg.norm(self._whitened(points), self.norm, axis=0)
@@ -53,6 +54,11 @@ class Problem:
     def least_length(self, low: Floats, high: Floats) -> Floats:
         """For each box, a length that none of its points falls short of."""
         points = np.clip(0, low, high)
+        if self.extra is not None:
+            middle, reach = self.extra @ (low + high) / 2, np.abs(self.extra) @ (high - low) / 2
+            return np.linalg.norm(
+                np.vstack([points, (np.abs(middle) - reach).clip(0)]), self.norm, 0
+            )
         if (precision := self.precision) is None:
             return self.length(points)
         for k in np.tile(np.arange(len(points)), 8):
@@ -77,6 +83,8 @@ class Problem:
         )
 
     def _whitened(self, points: Floats) -> Floats:
+        if self.extra is not None:
+            return np.concatenate([points, self.extra @ points])
         return points if self._root is None else self._root @ points
 
     def _aligned(self, a: Floats, b: Floats, cosine: float) -> bool:
@@ -212,18 +220,28 @@ class Problem:
         unit = start / radius
         low, high = np.clip([unit - leash, unit + leash], self.low / radius, self.high / radius)
         mix, limits, linear = np.eye(size), (low, high), []
+        extra = np.empty((0, size)) if self.extra is None else self.extra
         if self.norm == 1:  # x is a rise less a fall
             mix, cost = np.hstack([mix, -mix]), np.ones(2 * size)
             v, limits = (
                 np.maximum(mix.T @ unit, 0),
                 (np.r_[low, -high].clip(0), np.r_[high, -low].clip(0)),
             )
+            if more := len(extra):  # each further variable is at least the size of its change
+                mix, cost = np.pad(mix, ((0, 0), (0, more))), np.ones(2 * size + more)
+                v = np.r_[v, np.abs(extra @ unit)]
+                limits = np.r_[limits[0], np.zeros(more)], np.r_[limits[1], np.full(more, 2.0)]
+                own = np.eye(len(v))[-more:]
+                linear.append(
+                    optimize.LinearConstraint(np.vstack([own - extra @ mix, own + extra @ mix]), 0)
+                )
         elif self.norm == 2:
             v = unit
         else:  # the last variable is at least |x| on every axis
             mix, cost = np.eye(size, size + 1), np.eye(size + 1)[-1]
             v, limits = np.r_[unit, 1], (np.r_[low, 0], np.r_[high, 2])
-            linear.append(optimize.LinearConstraint(np.vstack([cost - mix, cost + mix]), 0))
+            changes = np.vstack([mix, extra @ mix])
+            linear.append(optimize.LinearConstraint(np.vstack([cost - changes, cost + changes]), 0))
         if self.totals and len(self.totals[1]):
             linear.append(
                 optimize.LinearConstraint(self.totals[0] @ mix, ub=self.totals[1] / radius)
@@ -240,7 +258,7 @@ class Problem:
         }
 
         def half_square(v: Floats) -> tuple[float, Floats]:
-            pull = v if self.precision is None else self.precision @ v
+            pull = v + extra.T @ (extra @ v) if self.precision is None else self.precision @ v
             return float(v @ pull) / 2, pull
 
         found = optimize.minimize(

@@ -22,9 +22,10 @@ class Search:
         region: Region,
         cost: Floats,
         norm: float,
-        precision: Floats | None,
         side: int,
         target: float,
+        precision: Floats | None,
+        extra: Floats,
     ) -> None:
         self.region, self.cost, self.side, self.target = region, cost, side, target
         matrix, totals = region.totals()
@@ -36,6 +37,7 @@ class Search:
             norm,
             (matrix / cost, totals - matrix @ region.nominal),
             precision,
+            extra if len(extra) else None,
         )
         # How far a ball of radius 1 reaches along each axis.
         covariance = self.problem.covariance

@@ -95,12 +95,8 @@ def tipping(trial, case):
 
 
 def _costless(case):
-    """The shares that make up the difference: those that are not used, or else the largest."""
-    parameters, found = case.parameters, []
-    for weights in parameters.dirichlets:
-        free = [name for name in weights if name not in case.fixed]
-        found += [name for name in free if name not in case.used] or [max(free, key=weights.get)]
-    return found
+    """The shares that the model does not use make up the difference."""
+    return [name for name in case.parameters.shares if name not in case.used]
 
 
 def _length(trial, case, result, names, norm, weights):
