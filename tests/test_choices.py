@@ -235,3 +235,60 @@ def test_a_small_loss_in_each_step_is_warned_of_in_a_long_course():
     assert not upm.transient(model, steps=5).warnings
     with pytest.warns(upm.ModelWarning, match=r"after 100 steps is about 1\.49 times"):
         upm.transient(model, steps=100)
+
+
+def shifted(top=4, **more):
+    """Plants settle at the size g / 0.3, which leaves the domain once g is high."""
+    grow = {
+        "from": "p",
+        "to": "p",
+        "kind": "survival",
+        "kernel": "0.7 * dnorm(y, g + 0.7 * x, 0.5)",
+    }
+    breed = grow | {"kind": "reproduction", "kernel": "f * exp(0.4 * x) * dnorm(y, 0, 0.5)"}
+    parameters = {"g": {"value": 0.5, "limits": [0, top]}, "f": more.pop("f", 0.012)}
+    states = {"p": {"domain": [-3, 8], "mesh": 44}}
+    return upm.integral_model(states, [grow, breed], parameters=parameters, **more)
+
+
+@pytest.mark.parametrize(
+    "analyse",
+    [
+        lambda: upm.boundary(shifted(), solve_for="g"),
+        lambda: upm.tipping(shifted(), over=["g"]),
+        lambda: upm.distance(shifted(), over=["g"]),
+        lambda: upm.scenarios(shifted(scenarios={"fed": {"g": 4}})),
+        lambda: upm.boundary(shifted(5, f=0.1), solve_for="g"),  # a second, false crossing
+        lambda: upm.decide(shifted(5, f=0.1), lever="g"),
+    ],
+)
+def test_the_domain_is_checked_wherever_an_answer_rests(analyse, quiet):
+    assert "with a domain of" in analyse().warnings
+
+
+def test_staying_at_the_last_age_is_checked_if_rates_depend_on_age():
+    def model(age):
+        survive = {
+            "from": "p",
+            "to": "p",
+            "kind": "survival",
+            "kernel": f"invlogit(4 - 0.4 * {age})",
+        }
+        breed = survive | {"kind": "reproduction", "kernel": "0.12"}
+        return upm.integral_model({"p": {"ages": [0, 4], "last_age": "stays"}}, [survive, breed])
+
+    with pytest.warns(upm.ModelWarning, match=r"the verdict changes.*min\(a, 4\)"):
+        model("a")
+    assert not upm.describe(model("min(a, 4)")).warnings
+
+
+def test_a_step_whose_error_falls_slowly(quiet):
+    rates = {"survivorship": "exp(-0.15 * a)", "not_yet_breeding": "exp(-max(a - 2, 0))"}
+    model = upm.renewal_model(
+        max_age=40, step=0.1, maternity="1.795 * dgamma(r, 0.5, 0.5)", **rates
+    )
+    # With s = r + 0.15, the Laplace transforms of onset and of maternity multiply to 1.
+    s = optimize.brentq(lambda s: 1.795 * np.exp(-2 * s) / (1 + s) / np.sqrt(1 + 2 * s) - 1, 0, 1)
+    result = upm.describe(model)
+    assert result.step_error == pytest.approx(np.exp(s - 0.15) - float(result.growth_rate), rel=0.1)
+    assert "the verdict changes" in result.warnings

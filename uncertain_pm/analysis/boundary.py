@@ -15,7 +15,14 @@ from uncertain_pm.analysis.result import (
     result,
     variable,
 )
-from uncertain_pm.analysis.tracing import Traced, jump_doubts, search_notes, trace, undefined_values
+from uncertain_pm.analysis.tracing import (
+    Traced,
+    along,
+    jump_doubts,
+    search_notes,
+    trace,
+    undefined_values,
+)
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at
 from uncertain_pm.models.model import Model
@@ -76,11 +83,19 @@ def boundary(
             f"of {solve_for} that was tried, so the boundary is NaN there."
         )
     doubts += jump_doubts([solve_for] * traced.jumps)
-    crossed = np.argwhere(count)
+
+    def on_grid(index: Any) -> dict[str, float]:
+        return {name: grid[name][k] for name, k in zip(grid, index, strict=False)}
+
+    crossed = np.argwhere(np.isfinite(traced.points))
     points = [
-        {name: grid[name][k] for name, k in zip(grid, index, strict=True)}
-        | {solve_for: traced.points[(*index, 0)]}
-        for index in crossed[:: len(crossed) // 16 + 1]
+        on_grid(k) | {solve_for: traced.points[*k]} for k in crossed[:: len(crossed) // 32 + 1]
+    ]
+    some = np.unravel_index(np.linspace(0, count.size - 1, 5).astype(int), count.shape or 1)
+    across = [
+        on_grid(k) | {solve_for: x}
+        for k in sorted(set(zip(*some, strict=True)))
+        for x in along(model, solve_for)
     ]
     return result(
         "boundary",
@@ -92,6 +107,7 @@ def boundary(
         doubts=doubts,
         notes=_notes(model, solve_for, grid, traced),
         points=points,
+        across=across * (solve_for not in model._space.group_of or not grid),
         solve_for=solve_for,
         undefined=undefined_values({solve_for: traced}, bool(grid)),
         method=method_name(traced.closed_form),

@@ -24,6 +24,7 @@ from uncertain_pm.analysis.result import (
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.sampled_levels import SampledLevels, chance_at
 from uncertain_pm.analysis.sweep import Sweep, sweep
+from uncertain_pm.analysis.tracing import along
 from uncertain_pm.analysis.worst_levels import WorstLevels
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at, listed, unknown
@@ -140,7 +141,16 @@ def decide(
         endless = end.kind == "limit" and end.level not in parameter.search_range
         variables[key].attrs |= {"beyond": "no limit" if endless else end.kind, "error": end.error}
     asked = {"lever": lever, "want": want, "confidence": confidence}
-    ends = shown[[0, -1]] if np.isnan(level.level) else [level.level]
+    roots = [s.high.level for s in found.stretches if s.high.kind == "root"]
+    levels = along(model, lever, found.stretches[0].low.level, found.stretches[-1].high.level)
+
+    def decisive_at(level: float) -> dict[str, float]:
+        """The point that decides a level: the worst, or else the nominal one."""
+        if not (worst and model._choices) or np.isnan(worst.guarantee(level)):
+            return {lever: level}
+        region, end = worst.worst(level)
+        return {k: x for k, x in region.point(end.point).items() if k in (lever, *model.uncertain)}
+
     only = sum(s.enough for s in found.stretches) == 1 and found.short != "searched" and not gaps[0]
     return result(
         "decide",
@@ -151,7 +161,8 @@ def decide(
         basis=found.enough if covered.enough else found.short,
         doubts=doubts,
         notes=notes,
-        points=[{lever: x} for x in ends],
+        points=[decisive_at(x) for x in roots or shown[[0, -1]].tolist()],
+        across=[decisive_at(x) for x in levels],
         want=want,
         confidence=confidence,
         outcome=outcome,

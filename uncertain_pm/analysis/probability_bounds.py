@@ -90,6 +90,9 @@ def probability_bounds(
         run.options,
         variables,
         coordinates,
+        points=[
+            dict(zip(names, variables[f"point_{k}"].values, strict=True)) for k in ("low", "high")
+        ],
         basis=max(bases, key=["exact", "proved", "sampled", "searched"].index),
         doubts=doubts + hole_doubts(hole),
         notes=notes + ([] if alone else assumptions(here.model)),

@@ -19,6 +19,8 @@ from uncertain_pm.version import RESULT_FORMAT, __version__
 #: The weakest evidence under a result's chief answer, which decides what its sentences may say.
 Basis: TypeAlias = Literal["exact", "proved", "sampled", "searched"]
 
+_MOST_POINTS = 32
+
 
 def variable(dims: str | tuple[str, ...], data: Any, label: str, /, **attrs: Any) -> xr.Variable:
     return xr.Variable(dims, data, {"long_name": label} | attrs)
@@ -141,19 +143,23 @@ def result(
     doubts: Iterable[str],
     notes: Iterable[str] = (),
     points: Any = (),
+    across: Any = (),
     **attrs: Any,
 ) -> xr.Dataset:
     """The result of an analysis of a model. `options` must repeat the run exactly.
 
     `points` are those on which its answer rests, each a dict of changes from the nominal values.
+    `across` are more of them, over a range of which it gives only the side.
     """
     doubts = [*doubts, *model._choices.doubts(options.get("target", 1.0))]
     if model._choices:
-        found = [p for p in points if p and np.isfinite(list(p.values())).all()]
-        moved = [model._space.moved(model._space.nominal, p) for p in found[:32]]
-        varied = {name for p in moved for name in p if p[name] != model._space.nominal[name]}
-        values = model.nominal | {name: np.array([p[name] for p in moved]) for name in varied}
-        doubts += model._choices.doubts_at(values, "Where this answer lies") if varied else []
+        most = int(np.clip(5e7 / model._dynamics.cost(model.parameters), 8, 4 * _MOST_POINTS))
+        at_points, in_range = _stacked(model, points, _MOST_POINTS), _stacked(model, across, most)
+        found = model._choices.doubts_at(at_points, "Where this answer lies") if at_points else []
+        if in_range and not found:
+            where, target = "Within the range searched", options["target"]
+            found = model._choices.doubts_at(in_range, where, target=target)
+        doubts += found
     words = {
         "model_source": model.source,
         "time_step": model.time_step,
@@ -172,6 +178,16 @@ def result(
         attrs=words | attrs,
         origin={"model": model.text, "fixed": model._fixes, "remarks": model._remarks},
     )
+
+
+def _stacked(model: Model, points: Any, most: int) -> dict[str, Any]:
+    """At most so many of the points, spread evenly, as draws. Empty if all are nominal."""
+    nominal = model._space.nominal
+    found = [p for p in points if p and np.isfinite(list(p.values())).all()]
+    chosen = np.linspace(0, len(found) - 1, min(most, len(found))).round().astype(int)
+    moved = [model._space.moved(nominal, found[k]) for k in chosen]
+    varied = {name for p in moved for name in p if p[name] != nominal[name]}
+    return nominal | {name: np.array([p[name] for p in moved]) for name in varied} if varied else {}
 
 
 def assemble(

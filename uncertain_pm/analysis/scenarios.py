@@ -51,12 +51,12 @@ def scenarios(
         _BASELINE if _BASELINE not in given else "(as it stands)": {}
     } | given
     doubts = list(model._sampling_doubts)
+    known = {*doubts, *model._choices.doubts(run.target)}
     for name, values in given.items():
         with at(f"scenario {name}"):
-            new = model.fix(**values)._sampling_doubts
-            doubts += [
-                f"In the scenario {name}: {d}" for d in new if d not in model._sampling_doubts
-            ]
+            fixed = model.fix(**values)
+            new = [*fixed._sampling_doubts, *fixed._choices.doubts(run.target)]
+            doubts += [f"In the scenario {name}: {d}" for d in new if d not in known]
 
     def rates_of(draws: Values, count: int) -> Floats:
         found = np.empty((len(cases), count))

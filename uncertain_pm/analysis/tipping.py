@@ -19,6 +19,7 @@ from uncertain_pm.analysis.tracing import (
     Traced,
     basis_of,
     jump_doubts,
+    points_of,
     search_notes,
     trace,
     undefined_values,
@@ -65,7 +66,6 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
     coordinates, notes = parameter_coordinates(model, names), tipping_notes(model, tips, traces)
     shares = np.array([name in model._space.group_of for name in names], np.int8)
     coordinates["is_share"] = variable("parameter", shares, "A Dirichlet share", tabled=0)
-    points = [{name: tip} for name, tip in zip(names, tips, strict=True)]
     return result(
         "tipping",
         model,
@@ -75,7 +75,7 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
         basis=basis_of(list(traces.values())),
         doubts=[*model._doubts, *jump_doubts([name for name in names if traces[name].jumps])],
         notes=notes,
-        points=points,
+        **points_of(model, traces),
         undefined=undefined_values(traces),
     )
 

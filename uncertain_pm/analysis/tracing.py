@@ -78,6 +78,23 @@ def trace(
     )
 
 
+def along(model: Model, name: str, low: float = -np.inf, high: float = np.inf) -> list[float]:
+    """A few values across a parameter's range. One with no end is cut at ten times its size."""
+    parameter = model._space[name]
+    near = parameter.nominal + 10 * parameter.scale * np.array([-1, 1])
+    ends = np.where(np.isinf(parameter.search_range), near, parameter.search_range)
+    first, last = np.clip(ends, low, high)
+    return np.linspace(first, last, 9).tolist()
+
+
+def points_of(model: Model, traces: Mapping[str, Traced]) -> dict[str, list[dict[str, float]]]:
+    """For `result`: every crossing of some parameters alone, and values across their ranges."""
+    return {
+        "points": [{name: x} for name, traced in traces.items() for x in traced.points.tolist()],
+        "across": [{name: x} for name in traces for x in along(model, name)],
+    }
+
+
 def jump_doubts(names: Sequence[str]) -> list[str]:
     doubt = (
         f"λ jumps across the target as {listed(names)} moves. The value given is that of the jump, "

@@ -65,6 +65,9 @@ def _findings(choice: Choice, measure: Measure, values: Values, ours: Floats) ->
         if not np.isfinite(other := measure(trial.model, some)).any():
             continue
         held = measure(trial.held, some) if trial.held else other
+        if trial.coarser:
+            coarser = (measure(model, some) for model in trial.coarser)
+            held = extrapolated(other, ours[missing], *coarser)
         if trial.base:
             shift = ours[missing] - measure(trial.base, some)
             other, held = other + shift, held + shift
@@ -72,6 +75,20 @@ def _findings(choice: Choice, measure: Measure, values: Values, ours: Floats) ->
             if np.isfinite(a):
                 found[k] = Finding(choice, float(ours[k]), trial, float(a), float(b))
     return [found.get(k, Finding(choice, np.nan)) for k in range(len(ours))]
+
+
+def extrapolated(finer: Floats, ours: Floats, coarser: Floats, coarsest: Floats) -> Floats:
+    """The limit of four values whose steps double, if they near it slowly. Otherwise the finest.
+
+    That happens where a formula is infinite at a point, as a gamma density can be at 0.
+    """
+    with np.errstate(all="ignore"):
+        ratios = np.array(
+            [(finer - ours) / (ours - coarser), (ours - coarser) / (coarser - coarsest)]
+        )
+        slow = ((ratios > 0.4) & (ratios < 1.2)).all(axis=0)
+        limit = ours + (finer - ours) / (1 - np.minimum(ratios[0], 0.95))
+    return np.where(slow, np.maximum(limit, 0), finer)
 
 
 def _growth_rate(model: Dynamics, values: Values) -> Floats:
@@ -88,8 +105,8 @@ def _warnings(said: Iterable[tuple[Finding, str | None]]) -> dict[str, str]:
     return found
 
 
-def _differs(ours: float, by: float, other: float) -> int:
-    return int(abs(other - ours) > by)
+def _differs(ours: float, by: float, other: float, target: float | None = None) -> int:
+    return int(abs(other - ours) > by and (not target or (other > target) != (ours > target)))
 
 
 def _gravity(ours: float, target: float, other: float) -> int:
@@ -185,8 +202,13 @@ class Choices:
         spread = np.std(np.log(self._dynamics.growth_rate(some).clip(1e-9)))
         return self.doubts_at(some, "In some draws", float(np.clip(spread / 10, 1e-4, 0.01)))
 
-    def doubts_at(self, values: Values, where: str, most: float = 1e-3) -> list[str]:
-        """The same away from the nominal point, where λ moves by more than `most`, relatively."""
+    def doubts_at(
+        self, values: Values, where: str, most: float = 1e-3, target: float | None = None
+    ) -> list[str]:
+        """The same away from the nominal point, where λ moves by more than `most`, relatively.
+
+        With a `target`, only a move across it counts.
+        """
         if not self or not count_of(values):
             return []
         ours, known = self._dynamics.growth_rate(values), self._by_choice(0.0).keys()
@@ -197,10 +219,10 @@ class Choices:
             for k in np.argsort(-np.array(changes) / np.maximum(ours, 0.1)):
                 if not np.isfinite(ours[k]):
                     continue
-                rank = partial(_differs, ours[k], most * max(ours[k], 0.1))
+                rank = partial(_differs, ours[k], most * max(ours[k], 0.1), target=target)
                 compared = found[k].compared("λ", rank)
                 said = f"{compared[1]}. That could move the answer" if compared else None
-                if said := said or found[k].unchecked("λ"):
+                if said := said or (None if target else found[k].unchecked("λ")):
                     moved = {n: x for n, x in take(values, k).items() if x != self._nominal[n]}
                     place = listed(f"{n} = {x:.4g}" for n, x in moved.items())
                     return found[k], f"{where}, as at {place or 'the nominal values'}, {said}"

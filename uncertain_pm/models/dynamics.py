@@ -114,6 +114,8 @@ class Trial(NamedTuple):
     partial: bool = False
     #: What to compare it with, if the trial fits the limits only on a coarser mesh.
     base: Any = None
+    #: The model with steps twice and four times as long, which show how fast the error falls.
+    coarser: tuple[Any, ...] = ()
     #: Other advice than the choice's, if it has come to this trial.
     remedy: str = ""
 

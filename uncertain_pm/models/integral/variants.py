@@ -105,7 +105,9 @@ class Variants:
     def _mesh(self) -> Iterator[Choice]:
         if not any(state.domain for state in self._states):
             return
-        trials = [Trial(FINER, self.finer)] if fits(self.finer) else []
+        coarser = tuple(changed(self.model, _scaled(factor)) for factor in (0.5, 0.25))
+        trend = "its trend carried on to ever finer ones"
+        trials = [Trial(FINER, self.finer, holding=trend, coarser=coarser)] * fits(self.finer)
         if any(state.mesh > 2 for state in self._states):
             trials.append(Trial("a mesh half as fine", changed(self.model, _scaled(0.5))))
         room = (k for k in (2, 1.5, 1.2) if fits(changed(self.model, _scaled(k))))
@@ -228,15 +230,19 @@ class Variants:
             t for t in self.model.transitions if t.keeps_age and len(t.routes) < t.start.shape[0]
         ]
         for last in sorted({t.end.ages[-1] for t in dropping if t.end.ages}):
-            yield self._last_age(last)
+            yield self._last_age(last, False)
+        # Those who stay keep the rates of the last age, which matters if the rates depend on age.
+        ageing = [t.start for t in self.model.transitions if "a" in t.whole.program.names]
+        for last in sorted({s.ages[-1] for s in ageing if s.ages and s.stays}):
+            yield self._last_age(last, True)
 
-    def _last_age(self, last: int) -> Choice:
+    def _last_age(self, last: int, staying: bool) -> Choice:
         """States that end at one age go on together, since survivors may pass between them."""
-        ending = [s for s in self._states if s.ages and s.ages[-1] == last and not s.stays]
+        ending = [s for s in self._states if s.ages and s.ages[-1] == last and s.stays == staying]
         names = [state.name for state in ending]
 
         def trial(model: "Integral", more: int) -> Trial:
-            def older(state: State, stays: bool = False) -> State:
+            def older(state: State, stays: bool = staying) -> State:
                 if not (state.ages and state.name in names):
                     return state
                 return replace(state, ages=range(state.ages[0], last + more + 1), stays=stays)
@@ -257,5 +263,10 @@ class Variants:
             f'{"raise the last age or " * roomy}set last_age = "stays"'
         )
         stuck = 'Unless all do die at the last age, set last_age = "stays"'
+        if staying:
+            remedy = stuck = (
+                f"Survivors past age {last} keep the rates of that age. If that is meant, write "
+                f"min(a, {last}) for a" + "; otherwise raise the last age" * roomy
+            )
         trials[-1] = trials[-1]._replace(remedy=stuck)
         return Choice(f"the last age of {listed(names)}", trials, remedy)

@@ -11,7 +11,7 @@ from uncertain_pm.arrays import Floats, Integers, Values, count_of, slices, take
 from uncertain_pm.core.spectrum import Spectrum
 from uncertain_pm.errors import ModelError, at, shown
 from uncertain_pm.formulas.program import Builder, Program
-from uncertain_pm.models.choices import lifetime_doubts
+from uncertain_pm.models.choices import extrapolated, lifetime_doubts
 from uncertain_pm.models.dynamics import (
     Choice,
     Demography,
@@ -173,9 +173,15 @@ class Renewal(Dynamics):
             step = 1e-5 * (abs(point[name]) or 1)
             a, b, c = self.growth_rate({**point, name: point[name] + step * np.arange(-1, 2)})
             sensitivity[k] = np.nanmean([b - a, c - b]) / step
-        # The error falls with the square of the step.
-        finer = Renewal(replace(self._rates, cells=2 * self._rates.cells), self._texts)
-        error = abs(finer.growth_rate(point)[0] - growth_rate) * 4 / 3
+        finer, *others = (
+            Renewal(
+                replace(self._rates, cells=int(k * self._rates.cells)), self._texts
+            ).growth_rate(point)
+            for k in (2, 1, 0.5, 0.25)
+        )
+        # The error usually falls with the square of the step.
+        limit = extrapolated(finer, *others)[0]
+        error = max(abs(finer[0] - growth_rate) * 4 / 3, abs(limit - growth_rate))
         lifetime = float(schedule.births.sum())
         extras = {
             "step_error": Labelled((), error, "Error of λ from the step"),

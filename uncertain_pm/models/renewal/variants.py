@@ -29,7 +29,12 @@ def choices(rates: Rates, point: Values, model_of: Callable[[Rates], Dynamics]) 
 
 def _step(rates: Rates, model_of: Callable[[Rates], Dynamics]) -> Choice:
     trials = [
-        Trial("a step half as long", model_of(replace(rates, cells=2 * rates.cells))),
+        Trial(
+            "a step half as long",
+            model_of(replace(rates, cells=2 * rates.cells)),
+            holding="its trend carried on to no step at all",
+            coarser=tuple(model_of(replace(rates, cells=rates.cells // k)) for k in (2, 4)),
+        ),
         Trial("a step twice as long", model_of(replace(rates, cells=rates.cells // 2))),
     ]
     cells = min(2 * rates.cells, limits.RENEWAL_CELLS)
