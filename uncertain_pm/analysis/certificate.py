@@ -95,6 +95,11 @@ def certificate(
     }
     options = {"over": None if over is None else names, "target": target}
     said = {"split": name, "reason": _reason(name, radius, reached, primitive, target)}
+    if radius < target and names:
+        spans = listed(
+            (f"{n} from {low:.4g} to {high:.4g}" for n, (low, high) in ranges.items()), 6
+        )
+        said["reason"] += f" That is shown for {spans}, and not beyond."
     notes = []
     if hole := find_hole(model, whole).words:
         notes.append(

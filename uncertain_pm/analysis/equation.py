@@ -37,6 +37,10 @@ def equation(
     if solve_for is not None:
         with at("solve_for"):
             names = list(dict.fromkeys([*names, model._space[solve_for].name]))
+    # A share cannot move while its fellows stay at their numbers, so they become symbols too.
+    groups = [model._space.group_of[name] for name in names if name in model._space.group_of]
+    fellows = (name for group in groups for name in group.weights if name in model._dynamics.names)
+    names = list(dict.fromkeys([*names, *fellows]))
     if (formulas := model._dynamics.formulas()) is None:
         raise ModelError(
             "only a matrix of formulas has a closed form. Use boundary for this model."
@@ -64,6 +68,8 @@ def equation(
         model, over=None if set(names) == set(model.uncertain) else names, target=target
     )
     (notes if proof["holds"] else doubts).append(proof.attrs["reason"])
+    if groups:
+        notes.append("A solution is possible only if the shares of a Dirichlet keep to their sum.")
     notes += proof.attrs["notes"].splitlines()
     terms: list[Any] = symbolic.terms(left)
     variables = {
