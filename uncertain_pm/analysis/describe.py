@@ -14,6 +14,7 @@ from uncertain_pm.analysis.result import (
 )
 from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
 from uncertain_pm.errors import listed
+from uncertain_pm.formulas.scales import linked_names
 from uncertain_pm.models.model import Model
 
 
@@ -63,9 +64,9 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
     scales = _scales(model)
     if linked := [name for name, scale in zip(names, scales, strict=True) if scale == "link"]:
         notes.append(
-            f"{listed(linked)}: a coefficient, or a parameter inside exp, invlogit or a density, "
-            "has an elasticity that depends on where its scale has its zero. Do not compare it "
-            "with that of a rate."
+            f"{listed(linked)}: a coefficient, or a parameter inside exp, invlogit, a density or a "
+            "difference, has an elasticity that depends on where its scale has its zero. Do not "
+            "compare it with that of a rate."
         )
     entry = ("to_stage", "from_stage")
     variables = {
@@ -108,7 +109,7 @@ def _scales(model: Model) -> list[str]:
     """For each parameter: "natural", "link", or "unknown" inside a Python function."""
     programs, space = model._dynamics.programs(), model._space
     linked = {*space.coefficients, *(name for name, x in space.nominal.items() if x < 0)}
-    linked.update(*(program.linked_names for program in programs or ()))
+    linked.update(*[linked_names(program, linked) for program in programs or ()])
     other = "unknown" if programs is None else "natural"
     return ["link" if name in linked else other for name in model.parameters]
 

@@ -37,18 +37,6 @@ class Program:
         """The inputs that the outputs depend on."""
         return [step for step in self.steps if isinstance(step, str)]
 
-    @cached_property
-    def linked_names(self) -> set[str]:
-        """The inputs that act through a link function or as an exponent, not as plain rates."""
-        linked: set[int] = set()
-        for position, step in reversed(list(enumerate(self.steps))):
-            if isinstance(step, tuple) and step[0] not in ("_log", "logit"):  # which undo a link
-                if position in linked or step[0] in ("exp", "invlogit", "_pnorm"):
-                    linked.update(step[1])
-                elif step[0] == "^":
-                    linked.add(step[1][1])
-        return {step for k in linked if isinstance(step := self.steps[k], str)}
-
     def only(self, rows: Iterable[int]) -> "Program":
         """The program for some of the outputs."""
         return _pruned(self.steps, [self.outputs[row] for row in rows])
@@ -203,7 +191,8 @@ class Builder:
         if function in ("min", "max") and len(arguments) > 2:
             return reduce(lambda a, b: self.apply(function, a, b), arguments)
         known = [self.steps[argument] for argument in arguments]
-        if all(isinstance(step, float) for step in known):
+        # A pnorm stays in view, so that a kernel's division by one can be seen and checked.
+        if all(isinstance(step, float) for step in known) and function != "_pnorm":
             with np.errstate(all="ignore"):
                 return self.add(float(OPERATIONS[function].value(*known)))
         return self.add((function, arguments))

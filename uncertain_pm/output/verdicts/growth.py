@@ -44,10 +44,9 @@ def describe(result: xr.Dataset) -> list[str]:
     elasticity, some = np.abs(rates["elasticity"].values), (result["scale"] != "natural").any()
     if np.isfinite(elasticity).all() and np.count_nonzero(elasticity) > some:
         names = rates["parameter"].values[elasticity >= elasticity.max() * (1 - 1e-9)]
-        lines.append(
-            f"{'Among the rates on their natural scale, a' if some else 'A'} small proportional "
-            f"change matters most in {listed(names, 6)}."
-        )
+        others = listed(result["parameter"].values[result["scale"].values != "natural"], 6)
+        start = f"Leaving out {others}, whose scales may have no natural zero, a" if some else "A"
+        lines.append(f"{start} small proportional change matters most in {listed(names, 6)}.")
     return lines
 
 
