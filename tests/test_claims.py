@@ -163,3 +163,42 @@ def test_rerun_repeats_warnings_about_the_file(write):
         first = upm.describe(upm.load(write("m.csv", "é,b\n0,2\n0.5,0.3", "cp1252")))
     with pytest.warns(upm.ModelWarning):
         assert upm.rerun(first).warnings == first.warnings
+
+
+def test_a_jump_or_a_hole_spoils_a_proof_by_slopes(quiet):
+    limited = {"value": 0, "limits": [0, 40]}
+    jumped = upm.boundary(scalar("0.8 + 0.8 * dgamma(T - 12, 1, 0.5)", T=limited), solve_for="T")
+    assert_allclose(jumped.all_crossings, [12, 12 + 2 * np.log(2)])
+    holed = scalar("0.5 + 0.01 * h + k * sqrt(abs(h - 20) - 3)", h=limited, k=0)
+    assert upm.boundary(holed, solve_for="h").undefined == "h from 17 to 23"
+
+
+def test_a_loose_enclosure_does_not_make_no_level(quiet, monkeypatch):
+    enclose = ProgramMatrix.enclose
+    monkeypatch.setattr(ProgramMatrix, "enclose", lambda *x: (enclose(*x)[0], enclose(*x)[1] + 1))
+    monkeypatch.setattr(ProgramMatrix, "enclose_slopes", lambda *_: None)
+    model = scalar("0.5 * a + 0.1 * h", a=UNIT, h={"value": 0, "limits": [0, 1]})
+    monkeypatch.setattr(ProgramMatrix, "enclosure_cost", 1e4)
+    result = upm.decide(model, lever="h", want="decline", confidence=1)
+    assert (result.outcome, result.basis) == ("any", "searched")
+
+
+def test_an_equation_keeps_the_shares_together_and_names_its_region():
+    shares = [{"counts": {"stay": 12, "grow": 9, "die": 2}}]
+    model = upm.matrix_model([["stay", 0.3], ["grow", 0.5]], dirichlet=shares)
+    result = upm.equation(model, solve_for="grow", over=["grow"])
+    assert "stay" in result.solution and "grow from 0 to 1" in result.notes
+
+
+@pytest.mark.parametrize(("norm", "exact"), [(1, 0.2), (2, 0.02**0.5), (np.inf, 0.1)])
+@pytest.mark.parametrize("names", ["abc", "cab", "bca"])
+def test_every_share_that_is_used_counts_in_a_distance(norm, exact, names):
+    formula = "1.1 + {} + 0 * {} - {}".format(*names)
+    model = upm.matrix_model([[formula]], dirichlet=[{"counts": dict.fromkeys("abc", 9)}])
+    assert_allclose(upm.distance(model, norm=norm).distance, exact / 2, rtol=1e-6)
+
+
+def test_a_temperature_is_not_compared_with_rates():
+    rows = [[0, "f * (T - 8) / 12"], ["s * (1 - h)", "p"]]
+    model = upm.matrix_model(rows, parameters={"f": 1, "T": 20, "s": 0.4, "h": 0.1, "p": 0.6})
+    assert verdict(upm.describe(model))[1].startswith("Leaving out T, whose")

@@ -30,6 +30,7 @@ class WorstLevels(Levels):
         super().__init__(question)
         self.worst, self._whole = cache(self._worst), cache(self._is_defined)
         self._strict = True  # whether a level counts only if the model is defined for every draw
+        self._by_bounds = True  # whether levels are judged by enclosures, or by the worst found
 
     def _worst(self, level: float) -> tuple[Region, Extreme]:
         region = Region.of_uncertainty(self.question.at(level))
@@ -50,7 +51,7 @@ class WorstLevels(Levels):
             end = self.worst(level)[1]
         except ModelError:
             return np.nan
-        return end.bound if 0 < end.bound < np.inf else end.reached
+        return end.bound if 0 < end.bound < np.inf and self._by_bounds else end.reached
 
     def _score(self, level: float) -> float:
         margin = margin_of(np.array(self.guarantee(level)), self.question.run.target)
@@ -67,6 +68,10 @@ class WorstLevels(Levels):
             scores |= new
             scores |= self._edges(scores)
         failed = {s.enough for s, (proved, _) in zip(stretches, proofs, strict=True) if not proved}
+        if False in failed and self._by_bounds and not any(s.enough for s in stretches):
+            # The enclosures clear no level, but may only be loose. What was found must then speak.
+            self._by_bounds, self._roots = False, {}
+            return self.find(also)
         model = self.question.run.model
         holes = (find_hole(model, self._region(s)).words for s in stretches)
         return Findings(

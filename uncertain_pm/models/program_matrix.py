@@ -147,11 +147,11 @@ class ProgramMatrix(Matrices):
         """True if all entries move the same way, or if they move by a matrix of rank one."""
         rates = {rate_of(name): rate for name, rate in lines.direction.items()}
         low, high = lines.box(start, end)
-        least, most = self._change(tuple(lines.direction)).slopes.enclose(
-            {name: np.min(value) for name, value in (low | rates).items()},
-            {name: np.max(value) for name, value in (high | rates).items()},
-            1,
-        )
+        low = {name: np.min(value) for name, value in (low | rates).items()}
+        high = {name: np.max(value) for name, value in (high | rates).items()}
+        if not self._program.is_polynomial and verdicts(self._program.domains(low, high), 1)[0] < 1:
+            return False  # λ could jump, or come back on the far side of a hole
+        least, most = self._change(tuple(lines.direction)).slopes.enclose(low, high, 1)
         bounded = np.isfinite(least).all() and np.isfinite(most).all()  # no pole to jump across
         monotone = (least >= 0).all() or (most <= 0).all()
         return bool(bounded and monotone) or self._rank_one(lines) is not None

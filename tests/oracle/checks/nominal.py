@@ -117,7 +117,9 @@ def transient(trial, case):
 
 
 def _individuals_start_alive(case):
-    return "renewal" in case.tables and case.tables["renewal"]["survivorship"].startswith("1 *")
+    """And they stay few enough for the oracle to hold every one."""
+    alive = "renewal" in case.tables and case.tables["renewal"]["survivorship"].startswith("1 *")
+    return alive and case.nominal_growth < 1.8
 
 
 @register(1, _individuals_start_alive)

@@ -20,7 +20,9 @@ def distance(result: xr.Dataset) -> list[str]:
     length, target = float(result["distance"]), result.attrs["target"]
     if np.isinf(length):
         found = claim(result, "cannot be reached", "was not found")
-        return [f"The boundary, λ = {target:g}, {found} within the parameters' ranges."]
+        return [
+            f"The boundary, λ = {target:g}, {found} within the parameters' ranges{where(result)}."
+        ]
     measure = {
         "sd": " standard deviations",
         "relative": " in relative changes",
