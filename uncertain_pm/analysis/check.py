@@ -19,6 +19,7 @@ def check(model: Model) -> xr.Dataset:
 
     It raises the ModelError, or issues the ModelWarnings, that sampling would. The result has the
     nominal `growth_rate`, and the `low`, `median` and `high` (2.5%, 50%, 97.5%) of each parameter.
+    Its notes say how each table was read.
 
     >>> from uncertain_pm import example
     >>> round(check(example("falcon")).low.sel(parameter="S2").item(), 3)
@@ -40,7 +41,7 @@ def check(model: Model) -> xr.Dataset:
         "high": variable("parameter", quantiles[:, 2], "97.5%"),
     }
     coordinates = parameter_coordinates(model, model.parameters)
-    doubts, notes = model._sampling_doubts, assumptions(model)
+    doubts, notes = model._sampling_doubts, [*model._reading.notes, *assumptions(model)]
     return result(
         "check", model, {}, variables, coordinates, basis="exact", doubts=doubts, notes=notes
     )

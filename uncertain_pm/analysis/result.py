@@ -176,7 +176,12 @@ def result(
         doubts=doubts,
         notes=[*notes, *model._dynamics.notes],
         attrs=words | attrs,
-        origin={"model": model.text, "fixed": model._fixes, "remarks": model._remarks},
+        origin={
+            "model": model.text,
+            "fixed": model._fixes,
+            "remarks": model._reading.doubts,
+            "reading": model._reading.notes,
+        },
     )
 
 

@@ -14,6 +14,7 @@ from uncertain_pm.estimation.records import column, refuse, require
 from uncertain_pm.models.grids import read_stages
 from uncertain_pm.models.in_code import from_spec
 from uncertain_pm.models.model import Model
+from uncertain_pm.reading import doubting
 from uncertain_pm.sampling.design import read_seed
 
 _DEAD = ("dead", "died", "death")
@@ -131,4 +132,4 @@ def stage_fate_model(
             )
             exposure = sizes[j] / dispersion
             spec["parameters"][name] |= {"events": observed[i, j] * exposure, "exposure": exposure}
-    return from_spec(spec, remarks=tuple(remarks))
+    return from_spec(spec, reading=doubting(*remarks))

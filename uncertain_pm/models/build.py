@@ -14,6 +14,7 @@ from uncertain_pm.models.renewal.model import read_renewal
 from uncertain_pm.models.sample_sizes import with_sample_sizes
 from uncertain_pm.parameters.parameter import check_name
 from uncertain_pm.parameters.space import Space, read_space
+from uncertain_pm.reading import Reading
 
 #: For each kind of model: how to read it, and the state variables that its formulas may use.
 _KINDS: dict[str, tuple[Callable[..., Dynamics], Callable[[Any], list[str]]]] = {
@@ -33,7 +34,7 @@ def build(
     *,
     default_name: str = "Population model",
     dynamics: Callable[[Space], Dynamics] | None = None,
-    remarks: tuple[str, ...] = (),
+    reading: Reading | None = None,
 ) -> Model:
     """Check a description and make its model. `text` is called once it is known to be sound."""
     spec = with_sample_sizes(fields.table(spec, "the model", (*_KEYS, "parameter_table")))
@@ -42,7 +43,7 @@ def build(
     made = dynamics(space) if dynamics else _read_dynamics(spec, space)
     scenarios = read_scenarios(spec.get("scenarios", {}), space)
     words = name or default_name, source, time_step, text()
-    model = Model(*words, space, made, _scenarios=scenarios, _remarks=remarks)
+    model = Model(*words, space, made, _scenarios=scenarios, _reading=reading or Reading())
     warn([*model._doubts, *model._choices.doubts(1.0)])
     return model
 

@@ -14,6 +14,7 @@ from uncertain_pm.models.choices import Choices
 from uncertain_pm.models.dynamics import Dynamics
 from uncertain_pm.models.pinning import widening
 from uncertain_pm.parameters.space import Space
+from uncertain_pm.reading import Reading
 from uncertain_pm.sampling.design import Design
 
 #: A distribution that makes the model undefined with at least this probability is refused for
@@ -37,7 +38,7 @@ class Model:
     _dynamics: Dynamics
     _fixes: tuple[dict[str, float], ...] = ()
     _scenarios: dict[str, dict[str, float]] = field(default_factory=dict)
-    _remarks: tuple[str, ...] = field(default=())  # warnings about how it was read
+    _reading: Reading = field(default_factory=Reading)
 
     def __post_init__(self) -> None:
         if fault := self._dynamics.fault(self._space.nominal):
@@ -176,7 +177,7 @@ class Model:
         }
         idle = [name for name in self.uncertain if name not in used]
         return (
-            *self._remarks,
+            *self._reading.doubts,
             *(doubt for p in self._space.parameters.values() for doubt in p.doubts),
             *([f"The model never uses the uncertain {listed(idle)}."] if idle else []),
             *self._dynamics.doubts(self._space.nominal),

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,11 @@ from uncertain_pm.models.model import Model
 from uncertain_pm.readers import compadre
 from uncertain_pm.readers.delimited import split_table
 from uncertain_pm.readers.matrix_file import MatrixFile
+from uncertain_pm.readers.numerals import is_missing
 from uncertain_pm.readers.plain import plain_model, read_share
 from uncertain_pm.readers.sheet import quoted
-from uncertain_pm.readers.table import Table, is_missing, key_of, read_table
+from uncertain_pm.readers.table import Table, key_of, read_table
+from uncertain_pm.reading import Reading, doubting
 from uncertain_pm.sampling.design import read_design
 
 _ENTRY = re.compile(r"(?i)[am][_. \[]?(?:([1-9])([1-9])|([0-9]+)[_.,]([0-9]+))\]?")
@@ -43,7 +45,7 @@ class Collection:
 
     name: str
     _records: Mapping[str, Mapping[str, Any]]
-    _remarks: Sequence[str] = ()
+    _reading: Reading = field(default_factory=Reading)
 
     def __len__(self) -> int:
         return len(self._records)
@@ -91,7 +93,7 @@ class Collection:
                 f"no matrix of {self.name} has {listed(f'{k} = {x}' for k, x in columns.items())}."
             )
         return Collection(
-            self.name, {key: self._records[key] for key in table["id"][chosen]}, self._remarks
+            self.name, {key: self._records[key] for key in table["id"][chosen]}, self._reading
         )
 
     def model(
@@ -118,7 +120,7 @@ class Collection:
                 "source": _citation(record),
                 "time_step": f"{interval} year{'s' * (interval != '1')}" if interval else "",
             }
-            matrix = MatrixFile(record["matA"], _stages(record), [*self._remarks, *remarks])
+            matrix = MatrixFile(record["matA"], _stages(record), self._reading + doubting(*remarks))
             return plain_model(
                 matrix, words, vary=vary, sample_sizes=sample_sizes, survival=survival
             )
@@ -206,7 +208,8 @@ def read_collection(
     >>> print(read_collection("years.csv").model("wet").growth_rate().round(6))
     2.0
     """
-    file, remarks = as_path(path), []
+    file = as_path(path)
+    reading = Reading(files=(file,))
     with at(str(path)):
         if file.suffix.lower() in compadre.SUFFIXES:
             records = compadre.read_database(file)
@@ -218,7 +221,7 @@ def read_collection(
                 "encoding": encoding,
             }
             table = read_table(file, options)
-            records, remarks = _rows_of(table), table.sheet.remarks
+            records, reading = _rows_of(table), table.sheet.reading
     ids = [
         next((r[k] for k in r if key_of(k) in ("matrixid", "id") and isinstance(r[k], str)), "")
         for r in records
@@ -230,7 +233,7 @@ def read_collection(
         raise ModelError(f"{path}: it holds no matrices.")
     for record in records:
         record["problem"] = record.get("problem") or _problem(record["matA"])
-    return Collection(file.stem, dict(zip(ids, records, strict=True)), remarks)
+    return Collection(file.stem, dict(zip(ids, records, strict=True)), reading)
 
 
 def holds_many(headings: Sequence[Any]) -> bool:

@@ -14,14 +14,15 @@ from uncertain_pm.readers.parameter_table import read_parameters
 from uncertain_pm.readers.sheet import OPTIONS
 from uncertain_pm.readers.statistics import draw_names, read_covariance, read_draws
 from uncertain_pm.readers.table import read_table
+from uncertain_pm.reading import Reading
 
 
-def bring_in(spec: dict[str, Any], folder: Path) -> list[str] | None:
-    """The warnings about the reading, or None if the model names no file."""
+def bring_in(spec: dict[str, Any], folder: Path) -> Reading | None:
+    """How they were read, or None if the model names no file."""
     steps = [*_parameters(spec, folder), *_regressions(spec, folder)]
     # Draws can supply the names in a matrix file, and a matrix file the names wanted of draws.
     steps += [*_grids(spec, folder), *_draws(spec, folder)]
-    return [remark for remarks in steps for remark in remarks] if steps else None
+    return sum(steps, Reading()) if steps else None
 
 
 def _options(given: Any, *more: str) -> dict[str, Any]:
@@ -33,14 +34,14 @@ def _options(given: Any, *more: str) -> dict[str, Any]:
     return options
 
 
-def _parameters(spec: dict[str, Any], folder: Path) -> Iterator[list[str]]:
+def _parameters(spec: dict[str, Any], folder: Path) -> Iterator[Reading]:
     if isinstance(spec.get("parameters"), str):
         spec.setdefault("parameter_table", spec.pop("parameters"))
     if "parameter_table" in spec:
         with at("parameter_table"):
             options = _options(spec.pop("parameter_table"))
             with at(str(options["file"])):
-                parameters, remarks = read_parameters(
+                parameters, reading = read_parameters(
                     read_table(
                         folder / as_path(options["file"]), {"prefer": "parameters"} | options
                     )
@@ -49,36 +50,36 @@ def _parameters(spec: dict[str, Any], folder: Path) -> Iterator[list[str]]:
             for name in own.keys() & parameters.keys():
                 raise ModelError(f"{name} is also under [parameters]. Keep one.")
         spec["parameters"] = parameters | own
-        yield remarks
+        yield reading
 
 
-def _regressions(spec: dict[str, Any], folder: Path) -> Iterator[list[str]]:
+def _regressions(spec: dict[str, Any], folder: Path) -> Iterator[Reading]:
     for number, item in enumerate(fields.items(spec.get("regressions", []), "[[regressions]]"), 1):
         if isinstance(item, dict) and isinstance(item.get("covariance"), str | dict):
             with at(f"[[regressions]] {number}"):
                 options = _options(item["covariance"])
                 with at(str(options["file"])):
-                    remarks = read_covariance(folder / as_path(options["file"]), options, item)
-            yield remarks
+                    reading = read_covariance(folder / as_path(options["file"]), options, item)
+            yield reading
 
 
-def _grids(spec: dict[str, Any], folder: Path) -> Iterator[list[str]]:
+def _grids(spec: dict[str, Any], folder: Path) -> Iterator[Reading]:
     matrix = spec["matrix"] if isinstance(spec.get("matrix"), dict) else {}
     for part in (part for part in PARTS if isinstance(matrix.get(part), str | dict)):
         with at(f"[matrix] {part}"):
             options = _options(matrix[part], "transpose")
             with at(str(options["file"])):
-                grid, stages, remarks = read_matrix_file(
+                grid, stages, reading = read_matrix_file(
                     folder / as_path(options["file"]), options, _declared(spec, folder)
                 )
                 if stages:
                     order = read_stages(matrix.setdefault("stages", list(stages)), len(stages))
                     grid = in_order(grid, stages, stages, order)
         matrix[part] = grid
-        yield remarks
+        yield reading
 
 
-def _draws(spec: dict[str, Any], folder: Path) -> Iterator[list[str]]:
+def _draws(spec: dict[str, Any], folder: Path) -> Iterator[Reading]:
     if "draws" in spec and not (isinstance(spec["draws"], dict) and "values" in spec["draws"]):
         with at("[draws]"):
             options = _options(spec["draws"], "columns")
@@ -86,11 +87,11 @@ def _draws(spec: dict[str, Any], folder: Path) -> Iterator[list[str]]:
                 spec.get(key) for key in ("define", "matrix", "leslie", "transitions", "renewal")
             ]
             used = set(re.findall(r"[^\W\d][\w.]*", " ".join(_texts(sections))))
-            values, remarks = read_draws(
+            values, reading = read_draws(
                 _paths(options, folder), options, used - set(_table(spec, "define"))
             )
         spec["draws"] = {"values": values}
-        yield remarks
+        yield reading
 
 
 def _paths(options: Mapping[str, Any], folder: Path) -> list[Path]:

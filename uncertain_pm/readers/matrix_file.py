@@ -11,6 +11,7 @@ from uncertain_pm.formulas.parser import parse
 from uncertain_pm.models.grids import in_order, read_stages
 from uncertain_pm.readers.numerals import is_numeral
 from uncertain_pm.readers.sheet import Sheet, label_of, quoted, read_sheet
+from uncertain_pm.reading import Reading, doubting
 
 _MISSING = ("NA", "NaN", "nan", "N/A", "NULL", "None", "Inf", "inf")
 _RANGE_OR_DATE = re.compile(r"[0-9.]\s*[-+−]\s*[0-9.]|/.*/")
@@ -19,7 +20,7 @@ _RANGE_OR_DATE = re.compile(r"[0-9.]\s*[-+−]\s*[0-9.]|/.*/")
 class MatrixFile(NamedTuple):
     grid: list[list[float | str]]
     stages: tuple[str, ...] | None
-    remarks: list[str]
+    reading: Reading
 
 
 def read_matrix_file(
@@ -32,15 +33,15 @@ def read_matrix_file(
 def matrix_from(
     sheet: Sheet, path: Path, options: Mapping[str, Any], names: Collection[str]
 ) -> MatrixFile:
-    grid, stages, remarks = _matrix_of(sheet, names)
+    grid, stages, reading = _matrix_of(sheet, names)
     if options.get("transpose"):
         grid = [list(column) for column in zip(*grid, strict=True)]
     elif stages and re.match(r"(?i)from\b", str(sheet.rows[0][0])):
-        remarks.append(
+        reading += doubting(
             f"The corner of {path.name} reads {quoted(sheet.rows[0][0])}, but rows were read as "
             "the stage moved to. If they are the stage moved from, give the option transpose."
         )
-    return MatrixFile(grid, stages, remarks)
+    return MatrixFile(grid, stages, reading)
 
 
 def _matrix_of(sheet: Sheet, names: Collection[str]) -> MatrixFile:
@@ -69,7 +70,7 @@ def _matrix_of(sheet: Sheet, names: Collection[str]) -> MatrixFile:
     labels = next((names for names in (across, down) if names and not _numbering(names)), [])
     if labels and labels[-1].casefold() in ("total", "totals", "sum"):
         raise ModelError(f"the last stage is called {shown(labels[-1])}. Remove the totals.")
-    return MatrixFile(grid, read_stages(labels, rows) if labels else None, list(sheet.remarks))
+    return MatrixFile(grid, read_stages(labels, rows) if labels else None, sheet.reading)
 
 
 def _labels(top: Sequence[Any], left: Sequence[Any], names: Collection[str]) -> tuple[bool, bool]:

@@ -21,6 +21,7 @@ from uncertain_pm.readers.plain import plain_model
 from uncertain_pm.readers.sheet import read_sheet
 from uncertain_pm.readers.table import read_table
 from uncertain_pm.readers.text import read_text
+from uncertain_pm.reading import Reading
 
 EXAMPLES = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("examples/*.toml"))}
 
@@ -61,7 +62,7 @@ def load(
             if given:
                 raise ModelError(f"{listed(given)} is for a plain matrix, not for a model file.")
             text, remarks = read_text(file, encoding)
-            return _from_text(text, file.parent, file.stem, remarks)
+            return _from_text(text, file.parent, file.stem, Reading((), tuple(remarks), (file,)))
     with at(str(path)):
         table = (
             None
@@ -75,15 +76,15 @@ def load(
         with at(str(path)):
             return collection.model(id, **uncertainty)
     tables: dict[str, Any] = {}
-    remarks = []
+    linked = Reading()
     if parameters is not None:
         with at(str(parameters)):
-            tables, remarks = read_parameters(
+            tables, linked = read_parameters(
                 read_table(as_path(parameters), reading | {"sheet": None, "prefer": "parameters"})
             )
     with at(str(path)):
         matrix = matrix_from(table, file, options, tables)
-        matrix.remarks.extend(remarks)
+        matrix = matrix._replace(reading=matrix.reading + linked)
         return plain_model(matrix, {"name": file.stem, "parameters": tables}, **uncertainty)
 
 
@@ -97,7 +98,7 @@ def loads(text: str) -> Model:
         raise ModelError(f"expected the text of a model file, but got {shown(text)}.")
     if len(text) > limits.TABLE_BYTES:
         raise ModelError(f"the text is longer than the limit of {limits.TABLE_BYTES:,} characters.")
-    return _from_text(text, Path(), "Population model", [])
+    return _from_text(text, Path(), "Population model", Reading())
 
 
 def example(name: str) -> Model:
@@ -109,7 +110,7 @@ def example(name: str) -> Model:
     return load(EXAMPLES[fields.choice(name, "example", EXAMPLES)])
 
 
-def _from_text(text: str, folder: Path, name: str, remarks: list[str]) -> Model:
+def _from_text(text: str, folder: Path, name: str, reading: Reading) -> Model:
     try:
         spec = tomllib.loads(text)
     except ValueError as error:
@@ -118,8 +119,8 @@ def _from_text(text: str, folder: Path, name: str, remarks: list[str]) -> Model:
         raise ModelError("the brackets are nested too deeply.") from None
     if (more := bring_in(spec, folder)) is not None:
         # The model's own text then holds the numbers, so a result does not depend on other files.
-        return from_spec({"name": name} | spec, remarks=(*remarks, *more))
-    return build(spec, lambda: text, default_name=name, remarks=tuple(remarks))
+        return from_spec({"name": name} | spec, reading=reading + more)
+    return build(spec, lambda: text, default_name=name, reading=reading)
 
 
 def _syntax_error(text: str, message: str) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from uncertain_pm.errors import ModelError, shown
 
+_MISSING = {"", "na", "n/a", "nan", "null", "."}
 _SIGNS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3} ?%?")  # 1,234 or 1.234
 
@@ -30,6 +31,10 @@ def _read(text: str, mark: str) -> float | None:
     if match[2]:  # move the point rather than divide, so that 5.4% is exactly 0.054
         return float(digits) / 100 if "e" in digits.lower() else float(digits + "e-2")
     return float(digits)
+
+
+def is_missing(cell: object) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _MISSING
 
 
 def is_numeral(cell: object) -> bool:

@@ -6,8 +6,10 @@ from typing import Any
 
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.parameters.parameter import read_parameter
+from uncertain_pm.readers.numerals import is_missing
 from uncertain_pm.readers.sheet import quoted
-from uncertain_pm.readers.table import Table, is_missing, key_of
+from uncertain_pm.readers.table import Table, key_of
+from uncertain_pm.reading import Reading
 
 _TEXTS = {
     "dist": ("dist", "distribution"),
@@ -58,8 +60,8 @@ _PAIRS = {
 _BETWEEN = re.compile(r"\s+to\s+|\s*[;–]\s*|,\s+|(?<=[0-9%])\s*-\s*|\s+")
 
 
-def read_parameters(table: Table) -> tuple[dict[str, Any], list[str]]:
-    """The parameters' tables, and warnings about the reading."""
+def read_parameters(table: Table) -> tuple[dict[str, Any], Reading]:
+    """The parameters' tables, and how they were read."""
     names = table.find("name", "parameter", "rate", "symbol", "term")
     names = 0 if names is None and table.headings[0] == "" else names  # R's row names
     if names is None:
@@ -91,13 +93,16 @@ def read_parameters(table: Table) -> tuple[dict[str, Any], list[str]]:
         with at(f"{table.place(row, names)}: {name[:60]}"):
             read = read_parameter(name, parameters[name])
         bare += [name] * (read.distribution is None and not given.keys() & {"sd", "limits"})
-    remarks = [f"The parameter table's column {listed(spare)} was not used."] if spare else []
+    roles = {names: "name"} | {k: key for key, k in singles.items()}
+    for k, role in (roles | {k: key for key, columns in pairs.items() for k in columns}).items():
+        if k is not None:
+            table.account.use(k, role)
     if 0 < len(bare) < len(parameters):
-        remarks.append(
-            f"The parameter table gives no uncertainty for {listed(bare)}, which therefore counts "
+        table.account.doubt(
+            f"it gives no uncertainty for {listed(bare)}, which therefore counts "
             "as known exactly. If that is meant, give a standard error of 0."
         )
-    return parameters, [*table.sheet.remarks, *remarks]
+    return parameters, table.reading()
 
 
 def _pair(

@@ -15,6 +15,7 @@ from uncertain_pm.models.sample_sizes import with_sample_sizes
 from uncertain_pm.models.text import as_text
 from uncertain_pm.readers.matrix_file import MatrixFile
 from uncertain_pm.readers.numerals import Numerals
+from uncertain_pm.reading import doubting
 
 Grid = list[list[Any]]
 
@@ -39,7 +40,7 @@ def plain_model(
     """`survival` is the part of the matrix that is not reproduction, if that is known."""
     if vary is not None and sample_sizes is not None:
         raise ModelError("give vary or sample_sizes, not both.")
-    remarks, stages = list(matrix.remarks), read_stages(matrix.stages, len(matrix.grid))
+    remarks, stages = [], read_stages(matrix.stages, len(matrix.grid))
     if sample_sizes is not None and survival is None:
         survival = _like_survival(matrix.grid)
         remarks.append(
@@ -65,7 +66,7 @@ def plain_model(
         "parameters": parameters,
         "matrix": {"stages": matrix.stages, **grids, "sample_sizes": sample_sizes},
     }
-    return from_spec(whole, remarks=tuple(remarks))
+    return from_spec(whole, reading=matrix.reading + doubting(*remarks))
 
 
 def with_harvest(model: Model) -> str:

@@ -15,9 +15,9 @@ from uncertain_pm.errors import ModelError, at, warn
 from uncertain_pm.estimation.records import check_records
 from uncertain_pm.files import as_path
 from uncertain_pm.readers.dates import ORDERS, order_of, read_date, readings
-from uncertain_pm.readers.numerals import is_numeral
+from uncertain_pm.readers.numerals import is_missing, is_numeral
 from uncertain_pm.readers.sheet import label_of, quoted
-from uncertain_pm.readers.table import Table, is_missing, read_table, table_of_frame
+from uncertain_pm.readers.table import Table, read_table, table_of_frame
 
 _SPELLINGS = {
     "id": ("individual", "animal", "studbook number"),
@@ -99,7 +99,7 @@ def read_records(
         frame = pd.DataFrame(data, index=pd.Index(table.sheet.lines[1:], name=name))
         check_records(frame)
     frame.attrs["name"] = "Records" if frame_given else as_path(source).stem
-    warn(table.sheet.remarks)
+    warn(table.sheet.reading.doubts)
     return frame
 
 

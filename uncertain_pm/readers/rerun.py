@@ -11,6 +11,7 @@ from uncertain_pm.analysis.result import require_model
 from uncertain_pm.errors import ModelError, at, listed, shown, warn
 from uncertain_pm.models.model import Model
 from uncertain_pm.readers.model_file import loads
+from uncertain_pm.reading import Reading
 
 
 def rerun(result: xr.Dataset, *, model: Model | None = None) -> xr.Dataset:
@@ -36,8 +37,8 @@ def rerun(result: xr.Dataset, *, model: Model | None = None) -> xr.Dataset:
     if model is None:
         if not text:
             raise ModelError("the model was a Python function, which is not stored. Pass model=.")
-        remarks = tuple(record.get("remarks", ()))
-        model = replace(loads(text), name=result.attrs["model_name"], _remarks=remarks)
+        reading = Reading(tuple(record.get("reading", ())), tuple(record.get("remarks", ())))
+        model = replace(loads(text), name=result.attrs["model_name"], _reading=reading)
     require_model(model)
     own = set(model._fixed)
     for values in record["fixed"]:

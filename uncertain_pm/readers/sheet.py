@@ -14,6 +14,7 @@ from uncertain_pm.readers.delimited import Row, split_table
 from uncertain_pm.readers.numerals import Numerals, is_numeral
 from uncertain_pm.readers.text import read_text
 from uncertain_pm.readers.workbooks import is_workbook, workbook_rows
+from uncertain_pm.reading import Reading
 
 #: The options that settle how a table is read, in Python, in a model file and on the command line.
 OPTIONS = ("sheet", "delimiter", "decimal", "encoding")
@@ -28,8 +29,9 @@ class Sheet:
     lines: list[int]
     columns: list[int]  # their positions in the file, from 0
     numerals: Numerals
-    remarks: list[str]
+    reading: Reading  # so far
     kind: str  # what names a place in it: "line", "row" or "cell"
+    name: str
 
     def place(self, row: int, column: int) -> str:
         if self.kind != "cell":
@@ -82,9 +84,8 @@ def read_sheet(path: Path, options: Mapping[str, Any]) -> Sheet:
     columns = [k for k in range(width) if any(cells[k] != "" for _, cells in rows)]
     grid = [cells if len(columns) == width else [cells[k] for k in columns] for _, cells in rows]
     numerals = Numerals.of(chain.from_iterable(grid), decimal, delimiter or "")
-    return Sheet(
-        grid, [line for line, _ in rows], columns, numerals, remarks, "cell" if workbook else "line"
-    )
+    lines, reading = [line for line, _ in rows], Reading(doubts=tuple(remarks), files=(path,))
+    return Sheet(grid, lines, columns, numerals, reading, "cell" if workbook else "line", path.name)
 
 
 def _filled(cells: list[object]) -> list[object]:

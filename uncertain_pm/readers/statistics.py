@@ -12,16 +12,17 @@ from uncertain_pm.formulas.parser import is_name
 from uncertain_pm.models.grids import in_order
 from uncertain_pm.readers.matrix_file import read_matrix_file
 from uncertain_pm.readers.table import Table, read_table
+from uncertain_pm.reading import Reading, doubting
 
 _BOOKKEEPING = (".chain", ".iteration", ".draw", "draw", "chain", "iteration", "lprior", "")
 
 
 def read_draws(
     paths: Sequence[Path], options: Mapping[str, Any], used: Collection[str]
-) -> tuple[dict[str, list[float]], list[str]]:
+) -> tuple[dict[str, list[float]], Reading]:
     """The columns that `options["columns"]` maps, and those whose names the formulas `used`."""
     values: dict[str, list[float]] = {}
-    remarks: list[str] = []
+    reading = Reading()
     mapping = fields.table(options.get("columns", {}), "columns")
     for path in paths:
         with at(path.name):
@@ -52,8 +53,8 @@ def read_draws(
                         "is missing. Rows must be whole."
                     )
                 values.setdefault(name, []).extend(numbers.tolist())
-            remarks += table.sheet.remarks + _sampler_doubts(table, path)
-    return values, remarks
+            reading += table.sheet.reading + doubting(*_sampler_doubts(table, path))
+    return values, reading
 
 
 def draw_names(paths: Sequence[Path], options: Mapping[str, Any]) -> list[str]:
@@ -81,11 +82,9 @@ def _sampler_doubts(table: Table, path: Path) -> list[str]:
     )
 
 
-def read_covariance(
-    path: Path, options: Mapping[str, Any], regression: dict[str, Any]
-) -> list[str]:
+def read_covariance(path: Path, options: Mapping[str, Any], regression: dict[str, Any]) -> Reading:
     """Put the matrix into `regression`, in the order of its estimates."""
-    grid, labels, remarks = read_matrix_file(path, options)
+    grid, labels, reading = read_matrix_file(path, options)
     names = list(fields.table(regression.get("estimates", {}), "estimates"))
     if labels:
         if "terms" not in regression and set(labels) != set(names):
@@ -93,4 +92,4 @@ def read_covariance(
         order = [str(term) for term in fields.items(regression.get("terms", names), "terms")]
         grid = in_order(grid, labels, labels, order)
     regression["covariance"] = grid
-    return remarks
+    return reading

@@ -1,8 +1,8 @@
 """A table with a header: columns by name, however they are spelt, and cells by row."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,10 @@ import numpy as np
 
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at, listed, unknown
-from uncertain_pm.readers.numerals import Numerals, is_numeral
+from uncertain_pm.readers.account import Account, runs
+from uncertain_pm.readers.numerals import Numerals, is_missing, is_numeral
 from uncertain_pm.readers.sheet import Sheet, label_of, quoted, read_sheet
-
-_MISSING = {"", "na", "n/a", "nan", "null", "."}
+from uncertain_pm.reading import Reading
 
 
 def key_of(heading: str) -> str:
@@ -21,14 +21,13 @@ def key_of(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.casefold())
 
 
-def is_missing(cell: object) -> bool:
-    return isinstance(cell, str) and cell.casefold() in _MISSING
-
-
 @dataclass(frozen=True)
 class Table:
+    """Claim columns in `account`, drop rows only by `without`, and end with `reading`."""
+
     sheet: Sheet
     headings: list[str]
+    account: Account
 
     @classmethod
     def of(cls, sheet: Sheet) -> "Table":
@@ -36,7 +35,28 @@ class Table:
             raise ModelError(f"{sheet.place(0, 0)}: the first row must name the columns.")
         if len(sheet.rows) < 2:
             raise ModelError("the table has a header but no rows.")
-        return cls(sheet, [label_of(cell) for cell in sheet.rows[0]])
+        headings = [label_of(cell) for cell in sheet.rows[0]]
+        return cls(sheet, headings, Account(sheet.name, headings, sheet.reading))
+
+    def without(self, rows: Collection[int], why: str, *, matters: bool = True) -> "Table":
+        """The table less some rows, which its account names with the reason."""
+        if not (gone := {row + 1 for row in rows}):
+            return self
+        text = f"{self._where(gone)} {'were' if len(gone) > 1 else 'was'} left out. {why}"
+        (self.account.doubt if matters else self.account.note)(text)
+        kept = [k for k in range(len(self) + 1) if k not in gone]
+        if len(kept) < 2:
+            raise ModelError(f"no row is left: {text}")
+        cells, lines = [self.sheet.rows[k] for k in kept], [self.sheet.lines[k] for k in kept]
+        return replace(self, sheet=replace(self.sheet, rows=cells, lines=lines))
+
+    def reading(self, advice: str = "") -> Reading:
+        """How the table was read. `advice` goes with the columns that nothing claimed."""
+        return self.account.close(self.sheet.rows[1:], self._where(range(1, len(self) + 1)), advice)
+
+    def _where(self, rows: Collection[int]) -> str:
+        word = "line" if self.sheet.kind == "line" else "row"
+        return f"{word}{'s' * (len(rows) > 1)} {runs(self.sheet.lines[k] for k in rows)}"
 
     def __len__(self) -> int:
         return len(self.sheet.rows) - 1
@@ -108,6 +128,5 @@ def table_of_frame(frame: Any) -> Table:
         *(list(map(cell, row)) for row in frame.astype(object).to_numpy()),
     ]
     columns = list(range(frame.shape[1]))
-    return Table.of(
-        Sheet(list(rows), list(range(len(rows))), columns, Numerals(".", "."), [], "row")
-    )
+    lines, numerals = list(range(len(rows))), Numerals(".", ".")
+    return Table.of(Sheet(list(rows), lines, columns, numerals, Reading(), "row", "The table"))

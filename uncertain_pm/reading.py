@@ -1,0 +1,30 @@
+"""How files were read. It travels with the model, so that `check` can show it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Readings of several tables add up with `+`."""
+
+    #: What was used as what, and what was left out and cannot matter.
+    notes: tuple[str, ...] = ()
+    #: What was guessed, or left out though it could matter. Every result repeats these.
+    doubts: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
+
+    def __add__(self, other: "Reading") -> "Reading":
+        return Reading(
+            tuple(dict.fromkeys((*self.notes, *other.notes))),
+            tuple(dict.fromkeys((*self.doubts, *other.doubts))),
+            tuple(dict.fromkeys((*self.files, *other.files))),
+        )
+
+
+def noting(*notes: str) -> Reading:
+    return Reading(notes=notes)
+
+
+def doubting(*doubts: str) -> Reading:
+    return Reading(doubts=doubts)
