@@ -3,7 +3,12 @@
 import gc
 import sys
 
-from uncertain_pm.cli import commands, decisions, field_data  # noqa: F401 (importing them adds them)
+from uncertain_pm.cli import (  # noqa: F401 (importing them adds them)
+    commands,
+    decisions,
+    field_data,
+    matrices,
+)
 from uncertain_pm.cli.app import app
 from uncertain_pm.cli.printing import prepare_streams
 from uncertain_pm.errors import ModelError

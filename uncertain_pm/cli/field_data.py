@@ -1,4 +1,4 @@
-"""The commands for records of individuals and for collections of matrices."""
+"""The commands for records of individuals."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -135,19 +135,3 @@ def stage_fate(
         _read(records, options), stages=o.names(stages), known=rates, method=method, n=n, **options
     )
     write_model_file(file, model.text)
-
-
-@command("vary", "seed", "target", *o.TABLES, panel=_PANEL)
-def collection(
-    file: Annotated[
-        Path, Argument(metavar="FILE", help="COMPADRE, COMADRE, or one matrix to a row.")
-    ],
-    species: Annotated[str | None, Option(help="Only species whose name contains this.")] = None,
-    ids: Annotated[str | None, Option("--id", metavar="1,2", help="Only these matrices.")] = None,
-    **options: Any,
-) -> Any:
-    """List and analyse the matrices of a collection. For one of them: run FILE --id ID."""
-    matrices = upm.read_collection(file, **{key: options.pop(key) for key in o.TABLES})
-    return matrices.select(species=species, **({"id": o.names(ids)} if ids else {})).analyse(
-        **options
-    )
