@@ -54,6 +54,7 @@ def read_records(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    range: str | None = None,
 ) -> pd.DataFrame:
     """Read and check a table of individuals, of their offspring, or of stages and fates.
 
@@ -70,6 +71,7 @@ def read_records(
     frame_given = isinstance(source, pd.DataFrame)
     with nullcontext() if frame_given else at(str(source)):
         options = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
+        options |= {} if range is None else {"range": range}
         table = table_of_frame(source) if frame_given else read_table(as_path(source), options)
         mapped = {
             key: table.require(str(h))
