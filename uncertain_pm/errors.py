@@ -3,6 +3,8 @@
 import difflib
 import importlib.util
 import inspect
+import os
+import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
@@ -43,6 +45,12 @@ def shown(value: object) -> str:
         return "a number of more than 60 digits"
     text = " ".join(repr(value).splitlines())
     return text if len(text) <= 70 else f"{text[:67]}..."
+
+
+def typed(word: str) -> str:
+    """A word of a command, quoted if need be. Only double quotes work in every shell."""
+    plain = r"[\w@%+=:,./-]+" if os.name != "nt" else r"[\w@+=:./\\-]+"
+    return word if re.fullmatch(plain, word) else f'"{word}"'
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:

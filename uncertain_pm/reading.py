@@ -14,6 +14,10 @@ class Reading:
     doubts: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
 
+    def __post_init__(self) -> None:
+        # A script may change its working folder between reading and writing.
+        object.__setattr__(self, "files", tuple(file.absolute() for file in self.files))
+
     def __add__(self, other: "Reading") -> "Reading":
         return Reading(
             tuple(dict.fromkeys((*self.notes, *other.notes))),

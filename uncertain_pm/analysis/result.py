@@ -5,6 +5,7 @@ import platform
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib import metadata
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -182,6 +183,7 @@ def result(
             "remarks": model._reading.doubts,
             "reading": model._reading.notes,
         },
+        inputs=model._reading.files,
     )
 
 
@@ -207,8 +209,12 @@ def assemble(
     notes: Iterable[str] = (),
     attrs: Mapping[str, Any] | None = None,
     origin: Mapping[str, Any] | None = None,
+    inputs: Iterable[Path] = (),
 ) -> xr.Dataset:
-    """Any result, of a model or of records. Its warnings are issued here."""
+    """Any result, of a model or of records. Its warnings are issued here.
+
+    `inputs` are the files behind it, which saving it must not replace.
+    """
     doubts = list(dict.fromkeys(doubts))
     warn(doubts)
     provenance = {
@@ -230,7 +236,9 @@ def assemble(
         "format_version": RESULT_FORMAT,
         "provenance": json.dumps(provenance, ensure_ascii=False),
     }
-    return xr.Dataset(variables, coordinates, attrs)
+    made = xr.Dataset(variables, coordinates, attrs)
+    made.encoding["inputs"] = tuple(inputs)  # unlike the attributes, this is never stored
+    return made
 
 
 @cache

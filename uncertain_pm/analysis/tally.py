@@ -12,7 +12,7 @@ import numpy as np
 
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError
-from uncertain_pm.files import staged
+from uncertain_pm.files import staged_file
 from uncertain_pm.sampling.histogram import Histogram
 
 
@@ -73,8 +73,8 @@ class Checkpoint:
             counts=tally.histogram.counts,
             **arrays,
         )
-        with staged(self.path.parent) as scratch:
-            (scratch / self.path.name).write_bytes(buffer.getvalue())
+        with staged_file(self.path) as scratch:
+            scratch.write_bytes(buffer.getvalue())
 
     def resume(self) -> Tally:
         if not self.path.exists():

@@ -1,13 +1,15 @@
 """What a command does with its results: save them, and print them."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import uncertain_pm as upm
+from uncertain_pm.cli.destination import Destination
 from uncertain_pm.cli.printing import say, show_table
-from uncertain_pm.errors import ModelError
-from uncertain_pm.files import staged
+from uncertain_pm.errors import ModelError, typed
+from uncertain_pm.files import staged_file
 
 _NOT_PRINTED = (
     "about",
@@ -23,25 +25,12 @@ _NOT_PRINTED = (
     "covariance",
 )
 _NOT_PRINTED_COLUMNS = ("citation", "remarks", "log10_population")
-_NOT_WRITTEN = ".doc .docx .odt .rtf .pdf .png .svg .jpg .txt .tsv .xls .ods .rds .rdata".split()  # noqa: SIM905
 _MOST_ROWS = 40
 _ALSO_SAID = ("distance", "distance_sd", "tipping", "sensitivity", "scenarios")
 
 
-def check_out(out: Path | None) -> None:
-    """Refuse a kind of file that cannot be written, rather than make a folder of that name."""
-    if out and out.suffix.lower() in _NOT_WRITTEN and not out.is_dir():
-        raise ModelError(
-            f"--out cannot write {out.suffix}. Give a folder, for all the tables and figures, or a "
-            "file ending in .xlsx (which pastes into Word), .csv, .json, .md, .tex, .nc or .html."
-        )
-
-
-def finish(results: Any, out: Path | None, as_json: bool, source: str | None) -> None:
-    if isinstance(results, dict):
-        out = out or Path(f"{Path(source or 'model').stem}-results")
-    else:
-        results = {"result": results}
+def finish(results: Any, out: Destination | None, as_json: bool) -> None:
+    results = results if isinstance(results, dict) else {"result": results}
     written = _write(results, out) if out else ""
     if as_json:
         _print_json(results)
@@ -51,26 +40,22 @@ def finish(results: Any, out: Path | None, as_json: bool, source: str | None) ->
 
 def write_model_file(file: Path, text: str) -> None:
     file = file if file.suffix.lower() == ".toml" else Path(f"{file}.toml")
-    with staged(file.parent) as scratch:
-        if file.exists():
+    with staged_file(file) as scratch:
+        if os.path.lexists(file):
             raise ModelError(f"{file} already exists. Give another name.")
-        (scratch / file.name).write_text(text, "utf-8")
-    print(f"Wrote {file}. Next: uncertain-pm run {file}")
+        scratch.write_text(text, "utf-8")
+    print(f"Wrote {file}. Next: uncertain-pm run {typed(str(file))}")
 
 
-def _write(results: Mapping[str, Any], out: Path) -> str:
-    from uncertain_pm.output.export import SUFFIXES
-
-    main = next(iter(results.values()))
-    if out.suffix.lower() == ".nc" and not out.is_dir():
+def _write(results: Mapping[str, Any], destination: Destination) -> str:
+    main, out = next(iter(results.values())), destination.path
+    if destination.kind == ".nc":
         return f"Saved {upm.save(main, out)}."
-    if out.suffix.lower() == ".html" and not out.is_dir():
-        if "compare" not in results:
-            raise ModelError("only the command run writes a report.")
+    if destination.kind == ".html":
         from uncertain_pm.output.report import write_report
 
         return f"Saved {write_report(results, out)}."
-    if out.suffix.lower() in SUFFIXES and not out.is_dir():
+    if destination.kind != "folder":
         return f"Saved {', '.join(map(str, upm.export(main, out)))}."
     from uncertain_pm.output.folder import write_folder
 

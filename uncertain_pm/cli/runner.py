@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from functools import wraps
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,16 @@ import uncertain_pm as upm
 from uncertain_pm import limits
 from uncertain_pm.cli import options as o
 from uncertain_pm.cli.app import Command, app
+from uncertain_pm.cli.destination import Destination
 from uncertain_pm.cli.printing import say
-from uncertain_pm.cli.results import check_out, finish
+from uncertain_pm.cli.results import finish
 from uncertain_pm.errors import ModelError, at, unknown
+from uncertain_pm.files import as_path, note_read, recording_reads
 
 Function = Callable[..., Any]
 
 _MOST_KEPT = 20_000_000  # numbers
+_destination: ContextVar[Destination | None] = ContextVar("destination")
 
 
 def command(
@@ -32,13 +36,16 @@ def command(
 
     def decorate(analyse: Function) -> Function:
         def run(out: Path | None = None, as_json: bool = False, **given: Any) -> None:
-            check_out(out)
             # Warnings are printed last, so that a refusal stands alone.
-            with warnings.catch_warnings(
-                record=True, action="always", category=upm.ModelWarning
-            ) as caught:
+            with (
+                warnings.catch_warnings(
+                    record=True, action="always", category=upm.ModelWarning
+                ) as caught,
+                recording_reads(),
+            ):
+                _destination.set(destination := _settle(name, out, given))
                 if (results := analyse(**given)) is not None:
-                    finish(results, out, as_json, given.get("source"))
+                    finish(results, destination, as_json)
             sys.stdout.flush()
             ours = (warning for warning in caught if warning.category is upm.ModelWarning)
             say(dict.fromkeys(f"Warning: {warning.message}" for warning in ours), sys.stderr)
@@ -68,6 +75,21 @@ def command(
     return decorate
 
 
+def _settle(name: str, out: Path | None, given: Mapping[str, Any]) -> Destination | None:
+    """Where the results go. Every other file on the command line is read, a checkpoint too."""
+    if name == "run":
+        out = out or Path(f"{Path(given['source']).stem or 'model'}-results")
+    if out is None:
+        return None
+    for value in given.values():
+        if isinstance(value, Path):
+            note_read(as_path(value))
+    destination = Destination.of(as_path(out), has_report=name == "run")
+    if "source" not in given:  # otherwise it waits for the files that the model names
+        destination.check()
+    return destination
+
+
 def analysis_command(*passed_on: str, panel: str | None = None) -> Callable[[Function], Function]:
     """The same for a function whose first argument is a model."""
 
@@ -81,7 +103,10 @@ def analysis_command(*passed_on: str, panel: str | None = None) -> Callable[[Fun
                 model = open_model(source, {key: given.pop(key) for key in o.READING})
             with at("--set"):
                 model = model.fix(**values)
-            with _long_run(model, given):
+            _settle_size(model, given)
+            if destination := _destination.get():
+                destination.check(_sure_tables(model, given))
+            with _cluster(given):
                 return analyse(model, **given)
 
         own = list(inspect.signature(analyse).parameters.values())
@@ -100,14 +125,10 @@ def _announce_compiling() -> None:
     )
 
 
-@contextmanager
-def _long_run(model: "upm.Model", options: dict[str, Any]) -> Iterator[None]:
-    """Settle the options of a run that may be long: its size, its memory and its cluster."""
+def _settle_size(model: "upm.Model", options: dict[str, Any]) -> None:
+    """Settle the number of draws of a run that may be long, and whether they are kept."""
     if "keep_draws" not in options:
-        yield
         return
-    from uncertain_pm import cluster
-
     if options["n"] is None:
         options["n"] = 4096 if options["precision"] is None else 10**9
     if options["keep_draws"] is None:
@@ -117,6 +138,29 @@ def _long_run(model: "upm.Model", options: dict[str, Any]) -> Iterator[None]:
         )
         if not options["keep_draws"] and numbers <= limits.DRAWS * (len(model.uncertain) + 2):
             say(["Streaming: the draws are summarised as they come, and not kept."], sys.stderr)
+
+
+def _sure_tables(model: "upm.Model", options: Mapping[str, Any]) -> list[str]:
+    """The tables that a run that may be long is sure to give."""
+    if "keep_draws" not in options:
+        return []
+    # Very many draws are left out of a folder's tables.
+    few = options["n"] * (len(model.uncertain) + 4) < 1e6
+    return [
+        "summary",
+        *["quantiles"] * (not options.get("side_only")),
+        *["parameters"] * bool(model.uncertain),
+        *["draws"] * (options["keep_draws"] and few and not model._space.rows_alone),
+    ]
+
+
+@contextmanager
+def _cluster(options: dict[str, Any]) -> Iterator[None]:
+    if "scheduler" not in options:
+        yield
+        return
+    from uncertain_pm import cluster
+
     address = options.pop("scheduler")
     with cluster.connected(address) if address else nullcontext() as options["client"]:
         yield

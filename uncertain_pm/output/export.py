@@ -12,13 +12,16 @@ import xarray as xr
 from uncertain_pm import fields
 from uncertain_pm.analysis.result import require_result
 from uncertain_pm.errors import ModelError, at
-from uncertain_pm.files import as_path, staged
+from uncertain_pm.files import as_path, staged_file
+from uncertain_pm.output import ownership
 from uncertain_pm.output.markup import latex_table, markdown_table
 from uncertain_pm.output.spreadsheets import write_csv, write_workbook
 from uncertain_pm.output.tables import for_reading, tables
 
 SUFFIXES = (".csv", ".xlsx", ".json", ".md", ".tex")
 _MOST_PRINTED = 2000
+#: The main table of a result whose first one holds only counts.
+_MAIN = {"collection": ("matrices",), "kaplan_meier": ("classes", "curve")}
 
 
 def export(
@@ -29,6 +32,9 @@ def export(
     csv, xlsx and json hold every digit. md and tex are for papers: they round to the sampling
     error and leave out the draws. A CSV file holds one table, so the main one goes to `path` and
     each other beside it, as `name-quantiles.csv`. `table` writes just one.
+
+    It never replaces a file that the result was made from, nor a file beside `path` that it did
+    not write, or that has been changed since.
 
     >>> import uncertain_pm as upm
     >>> [file.name for file in export(upm.describe(upm.example("falcon")), "falcon.xlsx")]
@@ -43,18 +49,41 @@ def export(
             frames = {table: frames[fields.choice(table, "table", frames)]}
             if suffix == ".json":
                 raise ModelError("JSON holds the whole result. Leave out table.")
-    files = [file]
-    with staged(file.parent) as scratch:
+    ownership.spare_inputs([file], ownership.inputs_of(result))
+    if suffix == ".csv" and len(frames) > 1:
+        return _write_tables(result, frames, file)
+    with staged_file(file) as scratch:
         if suffix == ".csv":
-            files += [file.with_stem(f"{file.stem}-{name}") for name in list(frames)[1:]]
-            for frame, each in zip(frames.values(), files, strict=True):
-                write_csv(frame, scratch / each.name)
+            write_csv(next(iter(frames.values())), scratch)
         elif suffix == ".xlsx":
-            write_workbook(frames, scratch / file.name)
+            write_workbook(frames, scratch)
         else:
             text = as_json(result) if suffix == ".json" else _printed(result, frames, suffix)
-            (scratch / file.name).write_text(text + "\n", encoding="utf-8")
-    return files
+            scratch.write_text(text + "\n", encoding="utf-8")
+    return [file]
+
+
+def _write_tables(result: xr.Dataset, frames: dict[str, pd.DataFrame], file: Path) -> list[Path]:
+    first = next(iter(frames))
+    main = next((name for name in _MAIN.get(result.attrs["analysis"], ()) if name in frames), first)
+    beside = {
+        name: ownership.side_file(file, name).name for name in frames if not name == main == first
+    }
+    with staged_file(file) as named:
+        scratch, earlier = named.parent, ownership.written_beside(file, beside)
+        write_csv(frames[main], named)
+        for table, name in beside.items():
+            write_csv(frames[table], scratch / name)
+        # The tables of an earlier analysis stay, since a script may read them, and stay ours.
+        marks = {
+            Path(name).stem.removeprefix(f"{file.stem}-"): mark
+            for name, mark in earlier.checksums.items()
+            if name not in beside.values() and earlier.is_unchanged(name)
+        }
+        marks |= {table: ownership.checksum(scratch / name) for table, name in beside.items()}
+        ownership.sign(scratch / beside["about"], marks)
+        earlier.make_way(beside.values(), ownership.inputs_of(result), scratch)
+    return [file, *map(file.with_name, beside.values())]
 
 
 def _printed(result: xr.Dataset, frames: dict[str, pd.DataFrame], suffix: str) -> str:

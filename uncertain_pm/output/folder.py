@@ -6,13 +6,14 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from uncertain_pm.errors import warn
 from uncertain_pm.files import staged
+from uncertain_pm.output import ownership
 from uncertain_pm.output.report import as_html, pictures_of
 from uncertain_pm.output.spreadsheets import write_csv, write_workbook
 from uncertain_pm.output.stored import save
 from uncertain_pm.output.tables import tables
 
-_INDEX = ".uncertain-pm-files"
 _MOST_IN_WORKBOOK, _MOST_IN_CSV = 200_000, 3_000_000  # cells; the stored result has them all
 
 
@@ -47,11 +48,29 @@ def write_folder(results: Mapping[str, xr.Dataset], folder: Path) -> list[str]:
         if "compare" in results:
             (scratch / "report.html").write_text(as_html(results, pictures), "utf-8")
         names = sorted(file.name for file in scratch.iterdir())
-        index = folder / _INDEX
-        earlier = index.read_text("utf-8", "replace").splitlines() if index.is_file() else []
-        (scratch / _INDEX).write_text("\n".join(names), "utf-8")
+        earlier, inputs = ownership.written_in(folder), ownership.inputs_of(*results.values())
+        earlier.make_way(names, inputs, scratch)
+        old = [name for name in earlier.checksums if name not in names and (folder / name).exists()]
+        # They stay in the index, in case they are kept or cannot be removed.
+        stale = {name: earlier.checksums[name] for name in old if earlier.is_unchanged(name)}
+        ownership.write_index(
+            stale | {name: ownership.checksum(scratch / name) for name in names}, scratch
+        )
     # Otherwise a figure of an earlier model would pass for one of this.
-    for file in folder.iterdir():
-        if file.name in earlier and file.name not in names and file.is_file():
-            file.unlink()
+    for name in old:
+        if why := _remove(folder / name, name in stale, inputs):
+            warn([f"{folder / name} is from an earlier run. It is kept because {why}."])
     return names
+
+
+def _remove(file: Path, unchanged: bool, inputs: list[Path]) -> str:
+    """Remove the file, or say why not."""
+    if ownership.is_among(file, inputs):
+        return "this analysis reads it"
+    if not unchanged:
+        return "it has been changed since"
+    try:
+        file.unlink()
+    except OSError as error:
+        return f"it cannot be removed ({error.strerror})"
+    return ""

@@ -4,7 +4,6 @@ import base64
 import io
 import json
 import os
-import shlex
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,11 +14,13 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from uncertain_pm.analysis.assess import assess
-from uncertain_pm.errors import listed
-from uncertain_pm.files import as_path, staged
+from uncertain_pm.analysis.result import require_model
+from uncertain_pm.errors import listed, typed
+from uncertain_pm.files import as_path, check_writable, staged_file
 from uncertain_pm.models.model import Model
 from uncertain_pm.output.digits import number
 from uncertain_pm.output.figures.catalogue import figures_of
+from uncertain_pm.output.ownership import inputs_of, spare_inputs
 from uncertain_pm.output.ranking import tiers
 from uncertain_pm.output.tables import for_reading, tables
 from uncertain_pm.output.verdicts import title, verdict
@@ -53,14 +54,18 @@ def report(
     'falcon.html'
     """
     file = as_path(path)
+    require_model(model)
+    spare_inputs([file], list(model._reading.files))
+    check_writable(file)
     return write_report(
         assess(model, n=n, sampler=sampler, seed=seed, target=target, workers=workers), file
     )
 
 
 def write_report(results: Mapping[str, xr.Dataset], file: Path) -> Path:
-    with staged(file.parent) as scratch:
-        (scratch / file.name).write_text(as_html(results, pictures_of(results)), "utf-8")
+    spare_inputs([file], inputs_of(*results.values()))
+    with staged_file(file) as scratch:
+        scratch.write_text(as_html(results, pictures_of(results)), "utf-8")
     return file
 
 
@@ -208,14 +213,14 @@ def _command(main: xr.Dataset, record: Mapping[str, Any]) -> str:
         for key in ("n", "sampler", "seed", "target", "precision")
         if options.get(key) is not None
     ]
-    words += [f"--map {shlex.quote(','.join(options['map_over']))}"] if options["map_over"] else []
+    words += [f"--map {typed(','.join(options['map_over']))}"] if options["map_over"] else []
     words += ["--convergence"] * bool(options["convergence"])
     fixed = {name: value for step in record["fixed"] for name, value in step.items()}
-    words += [f"--solve-for {shlex.quote(options['solve_for'])}"] if options["solve_for"] else []
+    words += [f"--solve-for {typed(options['solve_for'])}"] if options["solve_for"] else []
     return " ".join(
         [
             "uncertain-pm run model.toml",
             *words,
-            *(f"--set {shlex.quote(f'{k}={x!r}')}" for k, x in fixed.items()),
+            *(f"--set {typed(f'{k}={x!r}')}" for k, x in fixed.items()),
         ]
     )

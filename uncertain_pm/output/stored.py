@@ -8,7 +8,8 @@ import xarray as xr
 
 from uncertain_pm.analysis.result import require_result
 from uncertain_pm.errors import ModelError, at
-from uncertain_pm.files import as_path, staged
+from uncertain_pm.files import as_path, staged_file
+from uncertain_pm.output.ownership import inputs_of, spare_inputs
 from uncertain_pm.version import RESULT_FORMAT
 
 
@@ -21,9 +22,10 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:
     """
     require_result(result)
     file = as_path(path)
-    with staged(file.parent) as scratch:
+    spare_inputs([file], inputs_of(result))
+    with staged_file(file) as scratch:
         # Through memory, because HDF5 does not recover from a full disk.
-        (scratch / file.name).write_bytes(result.to_netcdf(engine="h5netcdf"))
+        scratch.write_bytes(result.to_netcdf(engine="h5netcdf"))
     return file
 
 

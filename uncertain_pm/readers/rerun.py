@@ -37,7 +37,8 @@ def rerun(result: xr.Dataset, *, model: Model | None = None) -> xr.Dataset:
     if model is None:
         if not text:
             raise ModelError("the model was a Python function, which is not stored. Pass model=.")
-        reading = Reading(tuple(record.get("reading", ())), tuple(record.get("remarks", ())))
+        notes, doubts = (tuple(record.get(key, ())) for key in ("reading", "remarks"))
+        reading = Reading(notes, doubts, result.encoding.get("inputs", ()))
         model = replace(loads(text), name=result.attrs["model_name"], _reading=reading)
     require_model(model)
     own = set(model._fixed)

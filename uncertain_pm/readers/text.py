@@ -6,6 +6,7 @@ from pathlib import Path
 
 from uncertain_pm import limits
 from uncertain_pm.errors import ModelError, shown
+from uncertain_pm.files import note_read
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,6 +17,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
+    note_read(path)
     try:
         if path.exists() and not path.is_file():
             raise ModelError("this is not a file.")
