@@ -75,7 +75,11 @@ SHARED = {
     "as_json": _option(bool, False, "Print one JSON object and nothing else.", "--json"),
     "vary": _for_files(str | None, None, "Make each non-zero entry an interval.", metavar="10%"),
     "transpose": _for_files(bool, False, "Its rows are the stage now.", "--transpose"),
-    "sheet": _for_files(str | None, None, "The workbook's sheet."),
+    "blanks_as_zero": _for_files(
+        bool, False, "Blanks and dashes in a matrix mean 0.", "--blanks-as-zero"
+    ),
+    "sheet": _for_files(str | None, None, "The workbook's sheet, or the R object."),
+    "range": _for_files(str | None, None, "The cells to read.", "--range", metavar="B3:F7"),
     "delimiter": _for_files(str | None, None, "What separates the columns."),
     "decimal": _for_files(str | None, None, "The decimal mark, a point or a comma."),
     "encoding": _for_files(str | None, None, "The text's encoding, such as cp1250."),
@@ -95,9 +99,10 @@ SHARED = {
     "end": _for_files(str | None, None, "The day on which the records stop."),
 }
 DRAWING = ("n", "sampler", "seed", "target", "workers")
-TABLES = ("sheet", "delimiter", "decimal", "encoding")
+TABLES = ("sheet", "range", "delimiter", "decimal", "encoding")
+MATRICES = ("transpose", "blanks_as_zero", *TABLES)
 #: The options of `load`.
-READING = ("vary", "sample_sizes", "parameters", "id", "transpose", *TABLES)
+READING = ("vary", "sample_sizes", "parameters", "id", *MATRICES)
 
 
 def as_number(text: str, option: str) -> float:

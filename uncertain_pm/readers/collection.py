@@ -1,9 +1,8 @@
-"""Many matrices in one file: COMPADRE, COMADRE, or a table with one matrix to a row."""
+"""Many matrices in one file: a database, a table with one to a row, or several on its sheets."""
 
 import os
 import re
 import warnings
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,20 +14,16 @@ import xarray as xr
 from uncertain_pm import fields, tasks
 from uncertain_pm.analysis.result import assemble, scalar, texts, variable
 from uncertain_pm.analysis.survey import COLUMNS, survey
-from uncertain_pm.errors import ModelError, ModelWarning, at, listed, unknown
+from uncertain_pm.errors import ModelError, ModelWarning, at, listed, unknown, warn
 from uncertain_pm.files import as_path
 from uncertain_pm.models.model import Model
-from uncertain_pm.readers import compadre
-from uncertain_pm.readers.delimited import split_table
-from uncertain_pm.readers.matrix_file import MatrixFile
-from uncertain_pm.readers.numerals import is_missing
+from uncertain_pm.readers.matrix_file import read_matrices
+from uncertain_pm.readers.matrix_record import Record, chosen
 from uncertain_pm.readers.plain import plain_model, read_share
-from uncertain_pm.readers.sheet import quoted
-from uncertain_pm.readers.table import Table, key_of, read_table
-from uncertain_pm.reading import Reading, doubting
+from uncertain_pm.readers.table import key_of
+from uncertain_pm.reading import Reading
 from uncertain_pm.sampling.design import read_design
 
-_ENTRY = re.compile(r"(?i)[am][_. \[]?(?:([1-9])([1-9])|([0-9]+)[_.,]([0-9]+))\]?")
 _STANDARD = {
     "species": ("SpeciesAccepted", "species", "SpeciesAuthor"),
     "authors": ("Authors",),
@@ -37,6 +32,15 @@ _STANDARD = {
     "doi": ("DOI_ISBN", "DOI"),
     "interval": ("ProjectionInterval", "AnnualPeriodicity"),
 }
+#: Of a database's sixty columns, those that tell one of a species' matrices from another.
+_IDENTIFYING = (
+    "matrixpopulation",
+    "matrixtreatment",
+    "matrixcomposite",
+    "matrixstartyear",
+    "matrixendyear",
+)
+_LABELS = {"id": "Id", "species": "Species", "citation": "Citation", "interval": "Years per step"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +48,7 @@ class Collection:
     """Matrices with their metadata, by id. Get one from `read_collection`."""
 
     name: str
-    _records: Mapping[str, Mapping[str, Any]]
+    _records: Mapping[str, Record]
     _reading: Reading = field(default_factory=Reading)
 
     def __len__(self) -> int:
@@ -65,11 +69,15 @@ class Collection:
                 **{name: _field(record, name) for name in ("species", "interval")},
                 "citation": _citation(record),
             }
-            | {"stages": len(record.get("matA", ())), "problem": record["problem"]}
-            | {name: x for name, x in record.items() if isinstance(x, str) and name != "id"}
+            | {"stages": record.size, "problem": record.problem}
+            | {
+                f"{name} (file)" if name in ("stages", "problem") else name: x
+                for name, x in record.metadata.items()
+                if name != "id"
+            }
             for key, record in self._records.items()
         ]
-        return pd.DataFrame(rows)
+        return pd.DataFrame(rows).fillna("")
 
     def select(self, *, species: str | None = None, **columns: Any) -> "Collection":
         """Those whose species contains `species`, and whose `id` or other columns match.
@@ -77,7 +85,7 @@ class Collection:
         Letter case does not matter, and a list means any of its values.
         """
         table = self.table
-        chosen = table["species"].map(key_of).str.contains(key_of(species or ""), regex=False)
+        kept = table["species"].map(key_of).str.contains(key_of(species or ""), regex=False)
         for name, wanted in columns.items():
             if name not in table:
                 raise unknown("column", name, table)
@@ -85,15 +93,22 @@ class Collection:
                 str(x).casefold()
                 for x in (wanted if isinstance(wanted, list | tuple) else [wanted])
             ]
-            chosen &= table[name].astype(str).str.casefold().isin(values)
-        if not chosen.any():
+            matches = table[name].astype(str).str.casefold().isin(values)
+            if name == "id":  # an id that repeats means all who have it
+                own = [record.id.casefold() for record in self._records.values()]
+                matches |= np.isin(own, values)
+                known = {*own, *map(str.casefold, self)}
+                if matches.any() and (absent := [x for x in values if x not in known]):
+                    warn([f"No matrix of {self.name} has the id {listed(absent)}."])
+            kept &= matches
+        if not kept.any():
             if species and not columns:
                 raise unknown("species", species, dict.fromkeys(table["species"]))
             raise ModelError(
                 f"no matrix of {self.name} has {listed(f'{k} = {x}' for k, x in columns.items())}."
             )
         return Collection(
-            self.name, {key: self._records[key] for key in table["id"][chosen]}, self._reading
+            self.name, {key: self._records[key] for key in table["id"][kept]}, self._reading
         )
 
     def model(
@@ -104,25 +119,15 @@ class Collection:
         sample_sizes: Sequence[float] | None = None,
     ) -> Model:
         """One matrix as a model, with its citation and projection interval."""
-        if id is None and len(self) > 1:
-            raise ModelError(
-                f"there are {len(self):,} matrices. Choose one by its id: {listed(self)}."
-            )
-        key = next(iter(self)) if id is None else fields.choice(str(id), "id", self._records)
-        record = self._records[key]
+        key, choice = chosen(self._records, id)
         with at(f"matrix {key}"):
-            if record["problem"]:
-                raise ModelError(record["problem"])
-            survival, remarks = _survival(record)
-            interval = _field(record, "interval")
-            words = {
-                "name": f"{_field(record, 'species') or self.name} ({key})",
-                "source": _citation(record),
-                "time_step": f"{interval} year{'s' * (interval != '1')}" if interval else "",
-            }
-            matrix = MatrixFile(record["matA"], _stages(record), self._reading + doubting(*remarks))
-            return plain_model(
-                matrix, words, vary=vary, sample_sizes=sample_sizes, survival=survival
+            return model_of(
+                self._records[key],
+                key,
+                self.name,
+                self._reading + choice,
+                vary=vary,
+                sample_sizes=sample_sizes,
             )
 
     def analyse(
@@ -143,9 +148,10 @@ class Collection:
 
         def row(key: str) -> tuple[list[float], str, str]:
             try:
-                return *survey(self.model(key, vary=vary), **options), ""  # type: ignore[arg-type]
-            except ModelError as error:
-                return [np.nan] * len(COLUMNS), "", str(error).removeprefix(f"matrix {key}: ")
+                model = model_of(self._records[key], key, self.name, Reading(), vary=vary)
+                return *survey(model, **options), ""  # type: ignore[arg-type]
+            except (ModelError, ArithmeticError, np.linalg.LinAlgError) as error:
+                return [np.nan] * len(COLUMNS), "", str(error)
 
         with warnings.catch_warnings(action="ignore", category=ModelWarning):
             numbers, remarks, problems = zip(
@@ -159,15 +165,15 @@ class Collection:
             "problem": variable("id", texts(problems), "Problem"),
             "remarks": variable("id", texts(remarks), "Remarks"),
         }
-        labels = {
-            "id": "Id",
-            "species": "Species",
-            "citation": "Citation",
-            "interval": "Years per step",
-        }
         coordinates = {
-            key: variable("id", texts(table[key]), label) for key, label in labels.items()
+            key: variable("id", texts(table[key]), label) for key, label in _LABELS.items()
         }
+        for heading in self._identifying():
+            key = re.sub(r"\W+", "_", heading).strip("_")[:60] or "column"
+            while key in coordinates or key in variables:
+                key += "_"
+            values = [record.metadata.get(heading, "") for record in self._records.values()]
+            coordinates[key] = variable("id", texts(values), heading)
         notes = ["Each λ is for the matrix's own projection interval."]
         notes += (
             [f"Each non-zero entry is uniform within {100 * share:g}% of its value, by assumption."]
@@ -177,6 +183,8 @@ class Collection:
         doubts = [
             f"{failed:,} of the {len(self):,} matrices were set aside. The column problem says why."
         ] * bool(failed)
+        if remarked := sum(map(bool, remarks)):
+            notes.append(f"{remarked:,} of the matrices have warnings, in the column remarks.")
         used = options | {"vary": share} if share else {"target": options["target"]}
         return assemble(
             "collection",
@@ -185,23 +193,39 @@ class Collection:
             variables,
             coordinates,
             basis="sampled" if share else "exact",
-            doubts=doubts,
-            notes=notes,
+            doubts=[*self._reading.doubts, *doubts],
+            notes=[*notes, *self._reading.notes],
         )
+
+    def _identifying(self) -> list[str]:
+        """The file's own columns that the result repeats, beside the standard ones."""
+        headings = list(dict.fromkeys(h for r in self._records.values() for h in r.metadata))
+        keys = list(map(key_of, headings))
+        if "speciesaccepted" in keys and len(keys) > 20:
+            return [heading for heading in headings if key_of(heading) in _IDENTIFYING]
+        shown = ["matrixid" if "matrixid" in keys else "id"]
+        for name, spellings in _STANDARD.items():
+            found = [key for key in map(key_of, spellings) if key in keys]
+            shown += found[:1] if name == "species" else found
+        return [heading for heading in headings if key_of(heading) not in shown]
 
 
 def read_collection(
     path: str | os.PathLike[str],
     *,
+    transpose: bool = False,
+    blanks_as_zero: bool = False,
     sheet: str | None = None,
+    range: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Collection:
-    """Read COMPADRE or COMADRE (RData or flat CSV), or a table with columns a11, a12, ...
+    """Read all the matrices of a file. The options are those of `load`.
 
-    A matrix that cannot be used is kept with its `problem`, and the rest load. An R file is parsed
-    once, and then read from a cache.
+    It may be COMPADRE or COMADRE (RData or flat CSV); a table with columns a11, a12, ...; matrices
+    stacked, side by side or on several sheets; or an R list. A matrix that cannot be used is kept
+    with its `problem`, and the rest load. A database is parsed once, and then read from a cache.
 
     >>> from pathlib import Path
     >>> _ = Path("years.csv").write_text("id,a11,a12,a21,a22\\nwet,0,8,0.5,0\\ndry,0,2,0.1,0")
@@ -209,138 +233,47 @@ def read_collection(
     2.0
     """
     file = as_path(path)
-    reading = Reading(files=(file,))
+    options = {
+        "transpose": transpose,
+        "blanks_as_zero": blanks_as_zero,
+        "sheet": sheet,
+        "range": range,
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
     with at(str(path)):
-        if file.suffix.lower() in compadre.SUFFIXES:
-            records = compadre.read_database(file)
-        else:
-            options = {
-                "sheet": sheet,
-                "delimiter": delimiter,
-                "decimal": decimal,
-                "encoding": encoding,
-            }
-            table = read_table(file, options)
-            records, reading = _rows_of(table), table.sheet.reading
-    ids = [
-        next((r[k] for k in r if key_of(k) in ("matrixid", "id") and isinstance(r[k], str)), "")
-        for r in records
-    ]
-    ids = (
-        ids if all(ids) and len(set(ids)) == len(ids) else [str(k) for k in range(1, len(ids) + 1)]
-    )
-    if not records:
-        raise ModelError(f"{path}: it holds no matrices.")
-    for record in records:
-        record["problem"] = record.get("problem") or _problem(record["matA"])
-    return Collection(file.stem, dict(zip(ids, records, strict=True)), reading)
+        return Collection(file.stem, *read_matrices(file, options))
 
 
-def holds_many(headings: Sequence[Any]) -> bool:
-    names = [str(cell) for cell in headings]
-    return any(key_of(name) in ("mata", "matrixa") for name in names) or {"a11", "a12"} <= set(
-        map(key_of, names)
-    )
-
-
-def _rows_of(table: Table) -> list[dict[str, Any]]:
-    flat = {
-        key: k
-        for key in compadre.MATRICES
-        if (k := table.find(key, f"matrix{key[-1]}")) is not None
+def model_of(
+    record: Record,
+    key: str,
+    name: str,
+    reading: Reading,
+    parameters: Mapping[str, Any] | None = None,
+    **uncertainty: Any,
+) -> Model:
+    """A record as a model, with its citation and projection interval. `key` joins its name."""
+    if record.matrix is None:
+        raise ModelError(record.problem)
+    interval = _field(record, "interval")
+    words = {
+        "name": (_field(record, "species") or name) + f" ({key})" * bool(key),
+        "source": _citation(record),
+        "time_step": f"{interval} year{'s' * (interval != '1')}" if interval else "",
     }
-    entries = {
-        tuple(int(x) - 1 for x in match.groups() if x): k
-        for k, heading in enumerate(table.headings)
-        if (match := _ENTRY.fullmatch(heading))
-    }
-    size = round(len(entries) ** 0.5)
-    if "matA" not in flat and (not entries or set(entries) != set(np.ndindex(size, size))):
-        raise ModelError(
-            "it needs a column matA, or one for each entry of a square matrix: a11, a12, ..."
-        )
-    stages = table.find("MatrixClassAuthor", "classnames")
-    others = [
-        k
-        for k, name in enumerate(table.headings)
-        if name and k not in {*flat.values(), *entries.values(), stages}
-    ]
-    metadata = {table.headings[k]: table.labels(k) for k in others}
-    records = []
-    for row, cells in enumerate(table.sheet.rows[1:]):
-        record: dict[str, Any] = {
-            name: "" if values[row] == "NA" else values[row] for name, values in metadata.items()
-        }
-        if stages is not None:
-            record["stages"] = re.split(r"\s*\|+\s*", str(cells[stages]).strip("[]"))
-        try:
-            record |= {key: _bracketed(table, row, k) for key, k in flat.items()}
-            if "matA" not in flat:
-                record["matA"] = [
-                    [table.number(row, entries[i, j]) for j in range(size)] for i in range(size)
-                ]
-        except ModelError as error:
-            record["problem"] = str(error)
-        records.append(record)
-    return records
+    spec = {key: text for key, text in words.items() if text} | {"parameters": parameters or {}}
+    matrix = record.matrix._replace(reading=reading + record.matrix.reading)
+    return plain_model(matrix, spec, survival=record.survival, **uncertainty)
 
 
-def _bracketed(table: Table, row: int, column: int) -> list[list[float]]:
-    text = str(table.sheet.rows[row + 1][column])
-    with at(table.place(row, column)):
-        rows = [cells for _, cells in split_table(f"[{text.strip('[]')}]", None, None)[0]]
-        try:
-            return [
-                [np.nan if is_missing(cell) else float(str(cell)) for cell in cells]
-                for cells in rows
-            ]
-        except ValueError:
-            raise ModelError(f"{quoted(text)} is not a matrix of numbers.") from None
+def _field(record: Record, name: str) -> str:
+    known = {key_of(key): value for key, value in record.metadata.items()}
+    return next((known[k] for k in map(key_of, _STANDARD[name]) if known.get(k)), "")
 
 
-def _problem(rows: list[list[float]]) -> str:
-    if not rows or {len(row) for row in rows} != {len(rows)}:
-        return "the matrix is not square."
-    for i, j in np.argwhere(~(np.isfinite(rows) & (np.nan_to_num(rows) >= 0))):
-        return (
-            f"row {i + 1}, column {j + 1} is {'missing' if np.isnan(rows[i][j]) else rows[i][j]}."
-        )
-    return ""
-
-
-def _field(record: Mapping[str, Any], name: str) -> str:
-    known = {key_of(key): value for key, value in record.items() if isinstance(value, str)}
-    return next(
-        (" ".join(known[k].split()) for k in map(key_of, _STANDARD[name]) if known.get(k)), ""
-    )
-
-
-def _citation(record: Mapping[str, Any]) -> str:
+def _citation(record: Record) -> str:
     return ", ".join(
         filter(None, (_field(record, name) for name in ("authors", "year", "journal", "doi")))
     )
-
-
-def _stages(record: Mapping[str, Any]) -> tuple[str, ...] | None:
-    names = [
-        " ".join(re.sub(r"[\x00-\x1f]", " ", name).split()) for name in record.get("stages", ())
-    ]
-    if len(names) != len(record["matA"]):
-        return None
-    counts = Counter(names)
-    return tuple(
-        name if name and counts[name] == 1 else f"{name} ({k})".strip()
-        for k, name in enumerate(names, 1)
-    )
-
-
-def _survival(record: Mapping[str, Any]) -> tuple[list[list[float]] | None, list[str]]:
-    """U, if the record is divided and its parts add up. Clonal growth counts as reproduction."""
-    parts = [record.get(key, []) for key in compadre.MATRICES[1:]]
-    parts = [part for part in parts if len(part) == len(record["matA"]) and not _problem(part)]
-    whole = np.array(record["matA"])
-    if len(parts) < 2 or parts[0] is not record["matU"] or not np.any(parts):
-        return None, []
-    if not np.allclose(np.sum(parts, axis=0), whole, rtol=1e-6, atol=1e-9):
-        return None, ["Its matrix A is not the sum of U, F and C, so only A is used."]
-    return np.where(np.any(parts[1:], axis=0), np.minimum(parts[0], whole), whole).tolist(), []

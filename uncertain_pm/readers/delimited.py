@@ -1,63 +1,78 @@
 """From the text of a table to its rows of cells."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
 
-from uncertain_pm import limits
-from uncertain_pm.errors import ModelError
+from uncertain_pm.readers.account import runs
+from uncertain_pm.readers.cells import Row, check_cells, is_datum
 from uncertain_pm.readers.numerals import is_numeral
-
-#: A row's line in the file, and its cells.
-Row = tuple[int, list[object]]
+from uncertain_pm.readers.printed import indent_headers, spaced_rows, unwrapped
+from uncertain_pm.readers.quotes import quoted_rows
 
 _DELIMITERS = "\t;|, "
 _BRACKETED = re.compile(r"\s*(?:\w+\s*=\s*)?\[([^\[\]]*)\]\s*;?\s*")
-_WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|([^ \t]+)')
+_COMMENT = re.compile(r"#(?: .*|#[^#].*|#+|[A-Za-z][a-z_]+ .*)?")  # but not #DIV/0! or #N/A
+_KNITTED = re.compile(r"(?m)^#[#>](?: |$)")  # what knitr and reprex put before R's output
+_RULE = re.compile(r"\|?(?: *(?::-+:?|-+:|-{4,}) *\|)+ *[-:]* *")  # under a Markdown header
 _SAMPLE = 20_000
 
 
-def split_table(text: str, delimiter: str | None, decimal: str | None) -> tuple[list[Row], str]:
-    """The rows of a delimited or MATLAB-style table, and the delimiter."""
+class Split(NamedTuple):
+    rows: list[Row]
+    delimiter: str
+    notes: list[str]
+    doubts: list[str]
+
+
+def split_table(text: str, delimiter: str | None, decimal: str | None) -> Split:
+    """The rows of a delimited, printed or MATLAB-style table."""
     if bracketed := _BRACKETED.fullmatch(re.sub("(?m)^%.*", "", text)):
-        return _bracketed_rows(bracketed[1], decimal), " "
+        return Split(bracketed_rows(bracketed[1], decimal), " ", [], [])
     if stated := re.match(r'"?sep=(.)"?\n', text):  # Excel's own marker
         delimiter, text = delimiter or stated[1], text[stated.end() - 1 :]
-    text = re.sub(r"(?m)^#(?: .*|#.*|[A-Za-z][a-z_]+ .*)?$", "", text)  # but not #DIV/0! or #N/A
-    delimiter = delimiter or _likeliest(text, decimal)
-    rows, cells = [], 0
-    try:
-        for row in _rows(text, delimiter):
-            cells += len(row[1])
-            check_cells(cells)
-            rows.append(row)
-    except csv.Error as error:
-        line = rows[-1][0] + 1 if rows else 1
-        raise ModelError(f"line {line}: {error}. Is a quotation mark left open?") from None
-    return rows, delimiter
-
-
-def check_cells(count: int) -> None:
-    if count > limits.TABLE_CELLS:
-        raise ModelError(f"the table has more than {limits.TABLE_CELLS:,} cells, the limit.")
-
-
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    def lines() -> Iterator[str]:
-        for line in io.StringIO(text):
-            check_cells(line.count(delimiter) if len(line) > limits.TABLE_CELLS else 0)
-            yield line
-
+    if _is_knitted(text):
+        text = _KNITTED.sub("", re.sub(r"(?m)^(?!#[#>])(?=.)", "> ", text))
+    lines = ["" if _RULE.fullmatch(line) else line for line in text.split("\n")]
+    comments = {k: line for k, line in enumerate(lines, 1) if _COMMENT.fullmatch(line)}
+    for number in comments:
+        lines[number - 1] = ""
+    delimiter = delimiter or _likeliest("\n".join(lines), decimal)
+    rows, doubts, cells = [], list[str](), 0
+    for row in _rows(lines, delimiter, doubts):
+        check_cells(cells := cells + len(row[1]))
+        rows.append(row)
     if delimiter == " ":
-        for number, line in enumerate(lines(), 1):
-            if words := _WORD.findall(line.strip()):
-                yield number, [(quoted or bare).strip() for quoted, bare in words]
-        return
-    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
-    for row in reader:
-        if any(cells := [cell.strip() for cell in row]):
-            yield reader.line_num, list(cells)
+        rows = unwrapped(rows)
+    indent_headers(rows)
+    notes = [f"the comments on line {runs(comments)} were left out."] * bool(comments)
+    if like_data := _like_data(comments, rows, delimiter):
+        doubts.append(f"line {runs(like_data)} looks like data, but was left out for its #.")
+    return Split(rows, delimiter, notes, doubts)
+
+
+def _is_knitted(text: str) -> bool:
+    """Whether the table itself stands behind the marks, with at most a little code around it."""
+    if not _KNITTED.search(text):
+        return False
+    ending = [line for line in text.split("\n") if line.split() and is_numeral(line.split()[-1])]
+    bare = [line for line in text.split("\n") if line.strip() and not _KNITTED.match(line)]
+    return len(ending) > 1 and all(map(_KNITTED.match, ending)) and len(bare) < len(ending)
+
+
+def _like_data(comments: dict[int, str], rows: list[Row], delimiter: str) -> list[int]:
+    widths = Counter(len(cells) for _, cells in rows[:1000]).most_common(1)
+    return [
+        number
+        for number, line in comments.items()
+        for _, cells in _rows([line.lstrip("# ")], delimiter, [])
+        if widths and len(cells) == widths[0][0] and any(map(is_datum, cells))
+    ]
+
+
+def _rows(lines: list[str], delimiter: str, doubts: list[str]) -> Iterable[Row]:
+    return spaced_rows(lines) if delimiter == " " else quoted_rows(lines, delimiter, doubts)
 
 
 def _likeliest(text: str, decimal: str | None) -> str:
@@ -75,17 +90,14 @@ def _likeliest(text: str, decimal: str | None) -> str:
         return not is_numeral(cell) and (several or any(mark in str(cell) for mark in "\t;|,"))
 
     def badness(delimiter: str) -> float:
-        try:
-            rows = [cells for _, cells in _rows(sample, delimiter) if len(cells) > 1]
-            lines = sum(bool(line.strip(" \t;,|")) for line in sample.splitlines())
-        except csv.Error:
-            return 2
+        rows = [cells for _, cells in _rows(sample.split("\n"), delimiter, []) if len(cells) > 1]
+        lines = sum(bool(line.strip(" \t;,|")) for line in sample.split("\n"))
         if not rows or 2 * len(rows) < lines - 3:
             return 2
         return sum(any(map(joined, cells)) for cells in rows) / len(rows) + 1 - len(rows) / lines
 
     # R prints a matrix under [,1] [,2]; a table with one column needs no delimiter at all.
-    options = " " if "[,1]" in sample else _DELIMITERS
+    options = " " if re.search(r"\[,1\]|\[1,\]", sample) else _DELIMITERS
     scores = {mark: badness(mark) + 0.5 * (mark == decimal) for mark in options}
     if min(scores[mark] for mark in options[:-1] or " ") < 0.99:
         scores[" "] += 0.5 * (not _all_numbers(sample))
@@ -97,7 +109,7 @@ def _all_numbers(text: str) -> bool:
     return all(map(is_numeral, text.split()))
 
 
-def _bracketed_rows(inside: str, decimal: str | None) -> list[Row]:
+def bracketed_rows(inside: str, decimal: str | None) -> list[Row]:
     lines = [line for line in re.split("[;\n]", re.sub(r"\.\.\.\s*", " ", inside)) if line.strip()]
     check_cells(len(inside) // 8)
     separator = r"\s+" if decimal == "," else r"\s*,\s*|\s+"

@@ -1,156 +1,130 @@
-"""A matrix of numbers or formulas in a table, with or without labels."""
+"""The matrices of a file, however they are laid out."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from uncertain_pm import limits
-from uncertain_pm.errors import ModelError, at, shown, unknown
-from uncertain_pm.formulas.parser import parse
-from uncertain_pm.models.grids import in_order, read_stages
-from uncertain_pm.readers.numerals import is_numeral
-from uncertain_pm.readers.sheet import Sheet, label_of, quoted, read_sheet
-from uncertain_pm.reading import Reading, doubting
+import numpy as np
 
-_MISSING = ("NA", "NaN", "nan", "N/A", "NULL", "None", "Inf", "inf")
-_RANGE_OR_DATE = re.compile(r"[0-9.]\s*[-+−]\s*[0-9.]|/.*/")
-
-
-class MatrixFile(NamedTuple):
-    grid: list[list[float | str]]
-    stages: tuple[str, ...] | None
-    reading: Reading
+from uncertain_pm.errors import ModelError, at, listed
+from uncertain_pm.readers import compadre, r_files
+from uncertain_pm.readers.blocks import find_blocks
+from uncertain_pm.readers.cells import is_datum
+from uncertain_pm.readers.grid import Block, Grid
+from uncertain_pm.readers.matrix_block import MatrixFile, read_block
+from uncertain_pm.readers.matrix_record import Record, by_id, chosen
+from uncertain_pm.readers.matrix_rows import holds_rows, read_rows
+from uncertain_pm.readers.pages import Page, read_pages
+from uncertain_pm.readers.surroundings import left_over
+from uncertain_pm.reading import Reading, doubting, noting
 
 
 def read_matrix_file(
     path: Path, options: Mapping[str, Any], names: Collection[str] = ()
 ) -> MatrixFile:
-    """Read a matrix whose formulas may use `names`."""
-    return matrix_from(read_sheet(path, {"prefer": "matrix", **options}), path, options, names)
+    """The file's only matrix, or the one with `options["id"]`. Its formulas may use `names`."""
+    records, reading = read_matrices(path, options, names)
+    key, choice = chosen(records, options.get("id"))
+    if (matrix := records[key].matrix) is None:
+        raise ModelError(f"matrix {key}: " * (len(records) > 1) + records[key].problem)
+    return matrix._replace(reading=reading + choice + matrix.reading)
 
 
-def matrix_from(
-    sheet: Sheet, path: Path, options: Mapping[str, Any], names: Collection[str]
-) -> MatrixFile:
-    grid, stages, reading = _matrix_of(sheet, names)
-    if options.get("transpose"):
-        grid = [list(column) for column in zip(*grid, strict=True)]
-    elif stages and re.match(r"(?i)from\b", str(sheet.rows[0][0])):
-        reading += doubting(
-            f"The corner of {path.name} reads {quoted(sheet.rows[0][0])}, but rows were read as "
-            "the stage moved to. If they are the stage moved from, give the option transpose."
-        )
-    return MatrixFile(grid, stages, reading)
+def read_matrices(
+    path: Path, options: Mapping[str, Any], names: Collection[str] = ()
+) -> tuple[dict[str, Record], Reading]:
+    """Every matrix by its id. One that cannot be used has its problem, and the rest are read."""
+    for flag in ("transpose", "blanks_as_zero"):
+        if not isinstance(options.get(flag) or False, bool | np.bool_ | int):
+            raise ModelError(f"{flag} must be true or false, without quotes.")
+    database = compadre.read_database(path) if path.suffix.lower() in r_files.SUFFIXES else None
+    if database is not None:
+        records = [compadre.record_of(item, path.name) for item in database]
+        reading = Reading((f"{path.name}: a database of {len(records):,} matrices.",), (), (path,))
+    else:
+        pages, reading = read_pages(path, {"prefer": "matrix", **options})
+        records, more = _on_pages(pages, options, names)
+        reading += more
+    if not records:
+        raise ModelError("it holds no matrices.")
+    if options.get("transpose") and any(record.survival is not None for record in records):
+        raise ModelError("transpose is not for a database, whose columns are the stage now.")
+    keyed, about_ids = by_id(records, path.name)
+    return keyed, reading + about_ids
 
 
-def _matrix_of(sheet: Sheet, names: Collection[str]) -> MatrixFile:
-    top, left = sheet.rows[0], [row[0] for row in sheet.rows]
-    if max(len(top), len(left)) > limits.STAGES + 1:
-        raise ModelError(
-            f"the table has {len(left):,} rows and {len(top):,} columns. A matrix is square, "
-            f"and has at most {limits.STAGES:,} stages."
-        )
-    header, side = _labels(top, left, names)
-    rows, columns = len(left) - header, len(top) - side
-    if rows != columns or rows == 0:
-        raise ModelError(
-            f"apart from labels the table has {rows} row(s) and {columns} column(s). "
-            "A matrix must be square."
-        )
-    grid = [
-        [_entry(sheet, i, j, names, (header, side)) for j in range(side, len(top))]
-        for i in range(header, len(left))
-    ]
-    across = [label_of(cell) for cell in top[side:]] if header else []
-    down = [label_of(cell) for cell in left[header:]] if side else []
-    across = _spelt_as(across, down)
-    if across and down and (_same(across, down) or not (_numbering(across) or _numbering(down))):
-        grid, down = in_order(grid, down, across, read_stages(across, rows)), across
-    labels = next((names for names in (across, down) if names and not _numbering(names)), [])
-    if labels and labels[-1].casefold() in ("total", "totals", "sum"):
-        raise ModelError(f"the last stage is called {shown(labels[-1])}. Remove the totals.")
-    return MatrixFile(grid, read_stages(labels, rows) if labels else None, sheet.reading)
-
-
-def _labels(top: Sequence[Any], left: Sequence[Any], names: Collection[str]) -> tuple[bool, bool]:
-    """Whether the first row and the first column hold labels. A bad entry must not pass for one."""
-
-    def is_entry(cell: Any) -> bool:
+def _on_pages(
+    pages: Sequence[Page], options: Mapping[str, Any], names: Collection[str]
+) -> tuple[list[Record], Reading]:
+    listed_records: list[Record] = []
+    found: list[tuple[Page, Block, MatrixFile | str]] = []
+    reading, refusals = Reading(), []
+    for page in pages:
         try:
-            return is_numeral(cell) or (isinstance(cell, str) and {*parse(cell).names} <= {*names})
-        except ModelError:
-            return False
-
-    def words(cells: Sequence[Any]) -> bool:
-        distinct = len(set(cells)) == len(cells) and "" not in cells
-        return distinct and sum(map(is_entry, cells)) < len(cells) / 2 and set(cells) != {"NA"}
-
-    if len(top) != len(left):
-        return len(left) > len(top) and words(top), len(top) > len(left) and words(left)
-    if len(top) == 1 or is_entry(top[0]) or top[0] in _MISSING or str(top[0]).startswith("#"):
-        return False, False
-    across, down = [label_of(cell) for cell in top[1:]], [label_of(cell) for cell in left[1:]]
-    named = words(top[1:]), words(left[1:])
-    numbered = _numbering(across) and _numbering(down) and len(across) > 1
-    matched = _same(across, down) and len(set(across)) == len(across) and "" not in across
-    # Labels such as 0-1 or 2+ can look like entries, but entries do not repeat down the side.
-    matched = matched and (
-        not all(map(is_numeral, across)) or (len(across) > 2 and all(map(str.isdigit, across)))
-    )
-    both = all(named) or matched or numbered
-    both = both or (named[0] and _numbering(down)) or (named[1] and _numbering(across))
-    return both, both
-
-
-def _numbering(labels: Sequence[str]) -> bool:
-    """Whether labels only count the stages, as R's V1, V2 and [,1], [,2] or pandas' 0, 1 do."""
-    digits = [re.sub(r"^[VX]|[\[\],]", "", label) for label in labels]
-    return any(digits == [str(k + start) for k in range(len(labels))] for start in (0, 1))
-
-
-def _key(label: str) -> str:
-    """A label without what R's read.csv or a typist would change."""
-    return re.sub(r"^x(?=[0-9])", "", re.sub(r"[\W_]+", "", label.casefold()))
-
-
-def _same(across: Sequence[str], down: Sequence[str]) -> bool:
-    return sorted(_spelt_as(across, down)) == sorted(down)
-
-
-def _spelt_as(labels: Sequence[str], model: Sequence[str]) -> list[str]:
-    spelling = {_key(label): label for label in model}
-    if len(spelling) < len(model):
-        return list(labels)
-    return [spelling.get(_key(label), label) for label in labels]
-
-
-def _entry(
-    sheet: Sheet, i: int, j: int, names: Collection[str], labels: tuple[bool, bool]
-) -> float | str:
-    cell = sheet.rows[i][j]
-    if cell in ("0", 0.0):
-        return 0.0
-    with at(f"row {i + 1 - labels[0]}, column {j + 1 - labels[1]} ({sheet.place(i, j)})"):
-        if (number := sheet.numerals.read(cell)) is not None:
-            return number
-        problem = ModelError(
-            f"the entry is {quoted(cell)}, not a number. Write 0 where there is no transition; "
-            "a missing value is never read as 0."
-        )
-        if not isinstance(cell, str) or (cell in _MISSING and cell not in names):
-            raise problem
-        try:
-            used = parse(cell).names
-        except ModelError:
-            if names and any(character.isalpha() for character in cell) and cell[0] != "#":
+            if holds_rows(page):
+                records, more = read_rows(page, options, len(pages) > 1)
+                listed_records += records
+            else:
+                matrices, more = _on_grid(page, options, names, len(pages) > 1)
+                found += [(page, *pair) for pair in matrices]
+            reading += more
+        except ModelError as error:
+            if len(pages) == 1:
                 raise
-            raise problem from None
-        if not used and _RANGE_OR_DATE.search(cell):
-            raise problem
-        for name in used:
-            if name not in names and name != "pi":
-                if names:
-                    raise unknown("name", name, names)
-                raise ModelError(f"{problem} For formulas, give the option parameters.")
-        return cell
+            data = any(is_datum(cell) for _, cells in page.rows for cell in cells)
+            refusals += [f"{page.title}: {error}"] * data
+            expected = page.title.casefold() == "parameters" and bool(names)
+            reading += (doubting if data and not expected else noting)(
+                f"{page.name} was left out" + (f": {error}" if data else ", as it has no numbers.")
+            )
+    if not found and not listed_records:
+        with at(f"none of {listed(page.title for page in pages)} holds a matrix"):
+            raise ModelError(refusals[0] if refusals else "they have no numbers.")
+    return [*listed_records, *_named(found)], reading
+
+
+def _on_grid(
+    page: Page, options: Mapping[str, Any], names: Collection[str], one_of_several: bool
+) -> tuple[list[tuple[Block, MatrixFile | str]], Reading]:
+    """Each matrix on a page, or its problem; and the account of the rest of the page."""
+    grid = Grid(page, options.get("decimal"), names, bool(options.get("blanks_as_zero")))
+    blocks = find_blocks(grid)
+    if one_of_several and len(blocks) == 1 and page.kind != "row":
+        entries = [grid.cells[i][j] for i in blocks[0].rows for j in blocks[0].columns]
+        if len(entries) == 1 or not any(map(grid.is_entry, entries)):
+            raise ModelError("it holds no matrix.")
+    matrices: list[tuple[Block, MatrixFile | str]] = []
+    for block in blocks:
+        try:
+            matrices.append((block, read_block(grid, block, bool(options.get("transpose")))))
+        except ModelError as error:
+            matrices.append((block, f"{page.title}: " * one_of_several + str(error)))
+    grids = [matrix.grid for _, matrix in matrices if isinstance(matrix, MatrixFile)]
+    return matrices, left_over(grid, blocks, grids)
+
+
+def _named(found: Sequence[tuple[Page, Block, MatrixFile | str]]) -> list[Record]:
+    """A matrix's id is made of those of its titles that tell it from the others."""
+    titles = [
+        {"sheet": page.title} | dict(sorted(block.titles.items(), key=_reading_order))
+        for page, block, _ in found
+    ]
+    keys = dict.fromkeys(key for own in titles for key in own)
+    telling = [key for key in keys if len({own.get(key) for own in titles}) > 1]
+    ids = [" ".join(filter(None, map(own.get, telling))) for own in titles]
+    ids = ids if all(ids) or len(set(ids)) == len(ids) else [""] * len(ids)
+    records = []
+    for key, own, (_, block, matrix) in zip(ids, titles, found, strict=True):
+        metadata = {name.split(" ", 2)[2]: x for name, x in own.items() if name.startswith("left")}
+        metadata.pop("", None)
+        if not key and (title := " ".join(filter(None, map(own.get, telling)))):
+            metadata["title"] = title
+        sound, problem = (None, matrix) if isinstance(matrix, str) else (matrix, "")
+        records.append(Record(key, metadata, sound, problem, len(block.rows)))
+    return records
+
+
+def _reading_order(title: tuple[str, str]) -> tuple[str, int]:
+    place, _, rest = title[0].partition(" ")
+    number = int(rest.partition(" ")[0] or 0)
+    return place, -number if place == "above" else number

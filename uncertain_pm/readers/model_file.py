@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,11 @@ from uncertain_pm.files import as_path
 from uncertain_pm.models.build import build
 from uncertain_pm.models.in_code import from_spec
 from uncertain_pm.models.model import Model
-from uncertain_pm.readers import compadre
-from uncertain_pm.readers.collection import holds_many, read_collection
+from uncertain_pm.readers.collection import model_of
 from uncertain_pm.readers.linked_files import bring_in
-from uncertain_pm.readers.matrix_file import matrix_from
+from uncertain_pm.readers.matrix_file import read_matrices
+from uncertain_pm.readers.matrix_record import chosen
 from uncertain_pm.readers.parameter_table import read_parameters
-from uncertain_pm.readers.plain import plain_model
-from uncertain_pm.readers.sheet import read_sheet
 from uncertain_pm.readers.table import read_table
 from uncertain_pm.readers.text import read_text
 from uncertain_pm.reading import Reading
@@ -34,28 +33,36 @@ def load(
     sample_sizes: Sequence[float] | None = None,
     id: str | int | None = None,
     transpose: bool = False,
+    blanks_as_zero: bool = False,
     sheet: str | None = None,
+    range: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Model:
-    """Read a model file (.toml), or a matrix from CSV, text, a spreadsheet or a collection.
+    """Read a model file (.toml), or a matrix from CSV, text, a spreadsheet, R or a collection.
 
     For a matrix: `parameters` is a table of the names in its formulas; `vary="10%"` makes each
     non-zero number an interval of ±10%; `sample_sizes` gives the individuals behind each column;
-    `id` chooses one of a collection; and `transpose` says that its rows are the stage now. The
-    other options settle what a file leaves ambiguous.
+    `id` chooses one of a collection; and `transpose` says that its rows are the stage now.
+    `range="B3:F7"` says where it stands, and `blanks_as_zero` that blanks and dashes mean no
+    transition. The other options settle what a file leaves ambiguous.
 
     >>> _ = Path("matrix.csv").write_text("0,8\\n0.5,0")
     >>> print(load("matrix.csv", vary="10%").growth_rate().round(6))
     2.0
     """
     file = as_path(path)
-    reading = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
+    reading = {
+        "sheet": sheet,
+        "range": range,
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
     uncertainty: dict[str, Any] = {"vary": vary, "sample_sizes": sample_sizes}
-    options = (
-        reading | uncertainty | {"parameters": parameters, "id": id, "transpose": transpose or None}
-    )
+    flags = {"transpose": transpose or None, "blanks_as_zero": blanks_as_zero or None}
+    options = reading | uncertainty | flags | {"parameters": parameters, "id": id}
     given = [key for key, value in options.items() if value is not None and key != "encoding"]
     if ".toml" in (suffix.lower() for suffix in file.suffixes):
         with at(str(path)):
@@ -63,29 +70,20 @@ def load(
                 raise ModelError(f"{listed(given)} is for a plain matrix, not for a model file.")
             text, remarks = read_text(file, encoding)
             return _from_text(text, file.parent, file.stem, Reading((), tuple(remarks), (file,)))
-    with at(str(path)):
-        table = (
-            None
-            if file.suffix.lower() in compadre.SUFFIXES
-            else read_sheet(file, {"prefer": "matrix"} | reading)
-        )
-    if table is None or id is not None or holds_many(table.rows[0]):
-        if spare := [key for key in given if key in ("parameters", "transpose")]:
-            raise ModelError(f"{path}: {listed(spare)} is not for a collection.")
-        collection = read_collection(path, **reading)
-        with at(str(path)):
-            return collection.model(id, **uncertainty)
     tables: dict[str, Any] = {}
     linked = Reading()
     if parameters is not None:
         with at(str(parameters)):
-            tables, linked = read_parameters(
-                read_table(as_path(parameters), reading | {"sheet": None, "prefer": "parameters"})
-            )
+            whole = {"sheet": None, "range": None, "prefer": "parameters"}
+            tables, linked = read_parameters(read_table(as_path(parameters), reading | whole))
     with at(str(path)):
-        matrix = matrix_from(table, file, options, tables)
-        matrix = matrix._replace(reading=matrix.reading + linked)
-        return plain_model(matrix, {"name": file.stem, "parameters": tables}, **uncertainty)
+        records, found = read_matrices(file, options, tables)
+        key, choice = chosen(records, id)
+        alone = len(records) == 1 and not records[key].metadata
+        with nullcontext() if alone else at(f"matrix {key}"):
+            whole_reading = found + choice + linked
+            named = "" if alone else key
+            return model_of(records[key], named, file.stem, whole_reading, tables, **uncertainty)
 
 
 def loads(text: str) -> Model:
@@ -128,6 +126,10 @@ def _syntax_error(text: str, message: str) -> str:
     line = text.split("\n")[int(number) - 1].strip() if number.isdigit() else ""
     if any(quote in line for quote in "“”‘’"):
         hint = 'Use plain quotation marks, "like these".'
+    elif "\\" in line and '"' in line:
+        hint = (
+            "In double quotes a backslash is special. Write a path with /, or in 'single quotes'."
+        )
     else:
         hint = 'Text and formulas need quotes, as in "s * f", and numbers a digit first, as in 0.5.'
     return f"this is not valid TOML: {message[:200]}{f', in {shown(line)}' if line else ''}. {hint}"

@@ -13,7 +13,7 @@ from uncertain_pm.models.in_code import from_spec
 from uncertain_pm.models.model import Model
 from uncertain_pm.models.sample_sizes import with_sample_sizes
 from uncertain_pm.models.text import as_text
-from uncertain_pm.readers.matrix_file import MatrixFile
+from uncertain_pm.readers.matrix_block import MatrixFile
 from uncertain_pm.readers.numerals import Numerals
 from uncertain_pm.reading import doubting
 

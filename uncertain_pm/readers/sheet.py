@@ -1,30 +1,29 @@
-"""The one way in for every table: from any file to a rectangle of cells that know their place."""
+"""The one table on a page: a rectangle of cells that know their place, without titles and notes."""
 
 import re
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from uncertain_pm import fields, limits
-from uncertain_pm.errors import ModelError, shown
-from uncertain_pm.readers.delimited import Row, split_table
+from uncertain_pm import limits
+from uncertain_pm.errors import ModelError, listed, shown
+from uncertain_pm.readers.account import could_matter
+from uncertain_pm.readers.cells import Row, Text, filled, is_datum, letters
+from uncertain_pm.readers.cells import label_of as label_of
+from uncertain_pm.readers.cells import quoted as quoted
 from uncertain_pm.readers.numerals import Numerals, is_numeral
-from uncertain_pm.readers.text import read_text
-from uncertain_pm.readers.workbooks import is_workbook, workbook_rows
-from uncertain_pm.reading import Reading
+from uncertain_pm.readers.pages import OPTIONS as OPTIONS
+from uncertain_pm.readers.pages import Page, read_pages
+from uncertain_pm.reading import Reading, doubting, noting
 
-#: The options that settle how a table is read, in Python, in a model file and on the command line.
-OPTIONS = ("sheet", "delimiter", "decimal", "encoding")
-_NOTE = re.compile(r"(?i)(source|notes?|data|\*|©)\b.*\s\S")
+_NOTE = re.compile(r"(?i)(?:(?:source|notes?|data)\b|[*©†]).*\s\S")
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Cells are text, floats or dates; an empty one is "". Titles and empty margins are gone."""
-
     rows: list[list[Any]]
     lines: list[int]
     columns: list[int]  # their positions in the file, from 0
@@ -32,113 +31,123 @@ class Sheet:
     reading: Reading  # so far
     kind: str  # what names a place in it: "line", "row" or "cell"
     name: str
+    #: What is wrong with each line that has too few or too many cells, if such lines were let in.
+    uneven: dict[int, str] = field(default_factory=dict)
 
     def place(self, row: int, column: int) -> str:
         if self.kind != "cell":
             return f"{self.kind} {self.lines[row]}"
-        from openpyxl.utils import get_column_letter
-
-        return f"cell {get_column_letter(min(self.columns[column] + 1, 18278))}{self.lines[row]}"
-
-
-def label_of(cell: object) -> str:
-    """A cell as a name."""
-    if isinstance(cell, float):
-        return f"{cell:.15g}"
-    return fields.text(str(cell), "a label")
-
-
-def quoted(cell: object) -> str:
-    return "empty" if cell == "" else shown(str(cell))
+        return f"cell {letters(self.columns[column])}{self.lines[row]}"
 
 
 def read_sheet(path: Path, options: Mapping[str, Any]) -> Sheet:
-    sheet, delimiter, decimal, encoding = (options.get(key) for key in OPTIONS)
-    if decimal is not None:
-        fields.choice(decimal, "decimal mark", (".", ","))
-    if delimiter is not None:
-        words = {"tab": "\t", "\\t": "\t", "space": " "}
-        delimiter = words.get(str(delimiter), delimiter)
-        if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\n\r':
-            raise ModelError(f"the delimiter must be one character, not {shown(delimiter)}.")
-    remarks: list[str] = []
-    if workbook := is_workbook(path):
-        rows = workbook_rows(path, None if sheet is None else str(sheet), options.get("prefer"))
-    else:
-        encoding = None if encoding is None else fields.text(encoding, "encoding")
-        text, remarks = read_text(path, encoding, limits.TABLE_BYTES)
-        rows, delimiter = split_table(text, delimiter, decimal)
-    if not rows:
-        raise ModelError("the file holds no table.")
-    rows, notes = _without_prose(rows)
-    remarks += [
-        f"{path.name}: line {n}, {quoted(_filled(c)[0])}, was left out as a note." for n, c in notes
-    ]
-    width = max(len(cells) for _, cells in rows)
-    if not workbook:
-        _even_out(rows)
-    if width * len(rows) > 2 * limits.TABLE_CELLS:
-        raise ModelError(f"the table spans more than {limits.TABLE_CELLS:,} cells, the limit.")
+    pages, reading = read_pages(path, options)
+    if len(pages) > 1:
+        what = "sheets" if pages[0].kind == "cell" else "tables"
+        raise ModelError(
+            f"it has several {what}: {listed(page.title for page in pages)}. "
+            "Choose one with the option sheet."
+        )
+    return sheet_of(pages[0], options.get("decimal"), reading)
+
+
+def sheet_of(page: Page, decimal: str | None, reading: Reading, *, even: bool = True) -> Sheet:
+    """With `even`, a line of the wrong length is refused: its cells may be in the wrong columns."""
+    first, last = table_span(page.rows, is_datum, page.kind)
+    reading += page.faults() + _prose(page, [*page.rows[:first], *page.rows[last:]], first)
+    rows = [(line, list(cells)) for line, cells in page.rows[first:last]]
+    uneven = uneven_lines(rows) if page.kind == "line" else {}
+    if uneven and (even or rows[0][0] in uneven):
+        raise ModelError(next(iter(uneven.values())))
+    width = max(len(cells) for line, cells in rows if line not in uneven)
+    check_span(width * len(rows))
     for _, cells in rows:
-        cells += [""] * (width - len(cells))
+        cells[:] = [*cells, *[""] * (width - len(cells))][:width]
     columns = [k for k in range(width) if any(cells[k] != "" for _, cells in rows)]
     grid = [cells if len(columns) == width else [cells[k] for k in columns] for _, cells in rows]
-    numerals = Numerals.of(chain.from_iterable(grid), decimal, delimiter or "")
-    lines, reading = [line for line, _ in rows], Reading(doubts=tuple(remarks), files=(path,))
-    return Sheet(grid, lines, columns, numerals, reading, "cell" if workbook else "line", path.name)
+    numerals = Numerals.of(chain.from_iterable(grid), decimal, page.delimiter)
+    reading += (
+        noting(f"{page.name}: the decimal mark is a comma.") if numerals.mark == "," else Reading()
+    )
+    lines = [line for line, _ in rows]
+    return Sheet(grid, lines, columns, numerals, reading, page.kind, page.name, uneven)
 
 
-def _filled(cells: list[object]) -> list[object]:
-    return [cell for cell in cells if cell != ""]
+def check_span(cells: int) -> None:
+    if cells > 2 * limits.TABLE_CELLS:
+        raise ModelError(f"the table spans more than {limits.TABLE_CELLS:,} cells, the limit.")
 
 
-def _without_prose(rows: list[Row]) -> tuple[list[Row], list[Row]]:
-    """The table's own rows, and any notes that stood below them."""
-    sizes = Counter(len(_filled(cells)) for _, cells in rows[:1000])
+def _prose(page: Page, rows: list[Row], titles: int) -> Reading:
+    reading = Reading()
+    for k, (line, cells) in enumerate(rows):
+        cells = filled(cells)
+        words = " ".join(f"{cell:.15g}" if type(cell) is float else str(cell) for cell in cells)
+        code = k >= titles and could_matter([words]) and not _NOTE.match(words)
+        reading += (doubting if code or any(map(is_datum, cells)) else noting)(
+            f"{page.name}: {'line' if page.kind == 'line' else 'row'} {line}, {shown(words)}, was "
+            f"left out as a {'title' if k < titles else 'note'}."
+        )
+    return reading
+
+
+def table_span(rows: list[Row], is_data: Callable[[object], bool], kind: str) -> tuple[int, int]:
+    """Where the table's own rows start and stop, between any titles above it and notes below."""
+    if kind == "row":  # an R object has neither
+        return 0, len(rows)
+    sizes = Counter(len(filled(cells)) for _, cells in rows[:1000])
     usual = max(sizes, key=lambda size: sizes[size] * size)
+    length = Counter(len(cells) for _, cells in rows[:1000]).most_common(1)[0][0]
+    # Empty lines set a title apart only in a table that is not double-spaced throughout.
+    gaps = [k for k in range(len(rows) - 1) if rows[k + 1][0] > rows[k][0] + 1]
+    gaps = gaps if len(gaps) < len(rows) - 1 or len(rows) < 3 else []
 
-    def is_prose(k: int, apart: bool) -> bool:
-        filled = _filled(rows[k][1])
-        if is_numeral(filled[0]) or (len(filled) == usual and not apart):
+    def is_title(k: int) -> bool:
+        cells, apart = filled(rows[k][1]), bool(gaps) and k <= gaps[0] < 10
+        if len(cells) >= usual:
             return False
-        if any(map(is_numeral, filled)):
-            return apart and len(filled) < usual
-        return len(filled) < usual - 1 or (
-            len(filled) < usual and (apart or (len(filled) == 1 and " " in str(filled[0])))
+        if is_data(cells[0]):
+            return len(cells) == 1 < usual - 1 and not any(map(is_data, rows[k + 1][1]))
+        if any(map(is_data, cells)):
+            return apart
+        return len(cells) < usual - 1 or apart or (len(cells) == 1 and " " in str(cells[0]))
+
+    def is_note(k: int) -> bool:
+        cells = filled(rows[k][1])
+        if len(cells) >= usual or any(map(is_data, cells)):
+            return False
+        if _NOTE.match(str(cells[0])):
+            return True
+        apart = bool(gaps) and k > gaps[-1] >= first and len(rows) - gaps[-1] < 10
+        if len(cells) == 1:
+            return apart or not could_matter(cells)
+        # A row of codes has its place in the table's columns. A sentence was only split by them.
+        return apart and (
+            not could_matter(cells[1:]) or (kind == "line" and len(rows[k][1]) < length)
         )
 
-    def gap_after(k: int) -> bool:
-        return rows[k + 1][0] > rows[k][0] + 1
-
-    # Empty lines set a title apart only in a table that is not double-spaced throughout.
-    gaps = [k for k in range(len(rows) - 1) if gap_after(k)]
-    gaps = gaps if len(gaps) < len(rows) - 1 or len(rows) < 3 else []
     first, last = 0, len(rows)
-    while first < last - 1 and is_prose(first, bool(gaps) and first <= gaps[0] < 10):
+    while first < last - 1 and is_title(first):
         first += 1
-    while last > first + 1:
-        cells = _filled(rows[last - 1][1])
-        apart = bool(gaps) and last - 1 > gaps[-1] >= first and len(rows) - gaps[-1] < 10
-        marked = bool(_NOTE.match(str(cells[0])))
-        if not ((apart or marked) and not any(map(is_numeral, cells)) and is_prose(last - 1, True)):
-            break
+    while last > first + 1 and is_note(last - 1):
         last -= 1
-    return rows[first:last], rows[last:]
+    return first, last
 
 
-def _even_out(rows: list[Row]) -> None:
-    """Refuse a line of the wrong length, since its values may be in the wrong columns."""
+def uneven_lines(rows: list[Row]) -> dict[int, str]:
+    """What is wrong with each line of the wrong length. A header one cell short is mended."""
     body = rows[1:] or rows
     lengths = Counter(len(cells) for _, cells in rows)
-    usual = max(lengths, key=lambda length: (lengths[length], length))
     header = rows[0][1]
+    words = all(isinstance(cell, Text) or not is_numeral(cell) for cell in header)
+    # In a tie, the header is the likelier to be right, unless it only lacks R's row names.
+    usual = max(lengths, key=lambda n: (lengths[n], words and n - len(header) in (0, 1), n))
     ends_filled = any(len(cells) == usual and cells[-1] != "" for _, cells in body)
-    if len(header) == usual - 1 and ends_filled and not any(map(is_numeral, header)):
+    if len(header) == usual - 1 and ends_filled and words:
         header.insert(0, "")  # R's write.table gives the row names no heading
-    for line, cells in rows:
-        short = len(cells) < usual and (ends_filled or len(cells) < usual - 1)
-        if short or any(cell != "" for cell in cells[usual:]):
-            raise ModelError(
-                f"line {line} has {len(cells)} cells, where other lines have {usual}. If the "
-                "columns were split wrongly, give the option delimiter."
-            )
+    return {
+        line: f"line {line} has {len(cells)} cells, where other lines have {usual}. If the "
+        "columns were split wrongly, give the option delimiter."
+        for line, cells in rows
+        if (len(cells) < usual and (ends_filled or len(cells) < usual - 1)) or filled(cells[usual:])
+    }

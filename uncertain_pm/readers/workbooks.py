@@ -1,20 +1,26 @@
 """From a spreadsheet file to its rows of cells.
 
 Each format has the library that reports its error cells, such as #DIV/0!, as text. An error read
-as a blank would pass for a missing value.
+as a blank would pass for a missing value. So would a formula whose value was never saved.
 """
 
 import datetime
 import io
+import posixpath
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from uncertain_pm import limits
-from uncertain_pm.errors import ModelError, listed, unknown
-from uncertain_pm.readers.delimited import Row, check_cells
+from uncertain_pm.errors import ModelError
+from uncertain_pm.readers.cells import Row, Text, Unsaved, check_cells, is_error
+from uncertain_pm.readers.numerals import is_numeral
 from uncertain_pm.readers.text import read_bytes
 
 _Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
@@ -32,24 +38,23 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def workbook_rows(path: Path, sheet: str | None, prefer: str | None = None) -> list[Row]:
-    """The rows of the named sheet, else of the one called `prefer`, else of the only one."""
+def workbook_sheets(path: Path) -> dict[str, Callable[[], Iterator[Row]]]:
+    """For each sheet, a function that reads its rows."""
+
+    def rows(read: Callable[[], Iterable[Iterable[Any]]]) -> Iterator[Row]:
+        with _damage_explained():
+            yield from _rows(read())
+
     data = read_bytes(path, limits.TABLE_BYTES)
+    with _damage_explained(), warnings.catch_warnings(action="ignore"):  # about styles
+        sheets = _xls(data) if data.startswith(_OLE) else _zipped(data)
+    return {name: partial(rows, read) for name, read in sheets.items()}
+
+
+@contextmanager
+def _damage_explained() -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            sheets = _xls(data) if data.startswith(_OLE) else _zipped(data)
-            sheet = sheet or next((name for name in sheets if name.casefold() == prefer), None)
-            if sheet is not None:
-                if sheet not in sheets:
-                    raise unknown("sheet", sheet, sheets)
-                return list(_rows(sheets[sheet]()))
-            filled = [name for name, rows in sheets.items() if next(_rows(rows()), None)]
-            if len(filled) > 1:
-                raise ModelError(
-                    f"the workbook has several sheets: {listed(filled)}. "
-                    "Choose one with the option sheet."
-                )
-            return list(_rows(sheets[filled[0]]())) if filled else []
+        yield
     except ModelError:
         raise
     except Exception as error:  # each library has errors of its own for a damaged file
@@ -75,9 +80,10 @@ def _cell(value: Any) -> object:
         return str(value).upper()
     if isinstance(value, int | float):
         return float(value)
-    if isinstance(value, datetime.date):
+    if isinstance(value, datetime.date | Unsaved):
         return value
-    return "" if value is None else str(value).strip()
+    text = "" if value is None else str(value).strip()
+    return Text(text) if is_numeral(text) else text
 
 
 def _zipped(data: bytes) -> _Sheets:
@@ -90,11 +96,56 @@ def _zipped(data: bytes) -> _Sheets:
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
 
-    def rows(sheet: Any) -> Iterable[Any]:
+    def rows(sheet: Any) -> Iterator[list[Any]]:
         sheet.reset_dimensions()  # the stated ones can be wrong
-        return sheet.iter_rows(values_only=True)
+        unsaved = _unsaved(archive, sheet.title)
+        for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+            cells = list(row)
+            for column, formula in unsaved.get(number, {}).items():
+                cells[column] = formula
+            yield cells
 
-    return {sheet.title: (lambda sheet=sheet: rows(sheet)) for sheet in book.worksheets}  # type: ignore[misc]
+    return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
+
+
+def _unsaved(archive: zipfile.ZipFile, title: str) -> dict[int, dict[int, Unsaved]]:
+    """A sheet's formulas that have no value, by row and column.
+
+    Programs that write workbooks do not calculate. They leave the value out, or write 0 and ask for
+    a calculation on opening. openpyxl cannot tell the first from a formula that gives empty text.
+    """
+    from openpyxl.utils.cell import coordinate_to_tuple
+
+    def targets(part: str) -> list[tuple[ElementTree.Element, str]]:
+        folder, name = posixpath.split(part)
+        links = ElementTree.fromstring(
+            archive.read(posixpath.join(folder, "_rels", f"{name}.rels"))
+        )
+        paths = [posixpath.join(folder, link.attrib["Target"]) for link in links]
+        return list(zip(links, (posixpath.normpath(p).lstrip("/") for p in paths), strict=True))
+
+    main = next(p for link, p in targets("") if link.attrib["Type"].endswith("/officeDocument"))
+    book = ElementTree.fromstring(archive.read(main))
+    sheet = next(s for s in book.iterfind(".//{*}sheet") if s.get("name") == title)
+    key = next(value for name, value in sheet.attrib.items() if name.endswith("}id"))
+    xml = archive.read(next(p for link, p in targets(main) if link.get("Id") == key))
+    found: dict[int, dict[int, Unsaved]] = {}
+    if not re.search(rb"<(\w+:)?f[ >/]", xml):
+        return found
+    stale = any(c.get("fullCalcOnLoad") in ("1", "true") for c in book.iterfind("{*}calcPr"))
+    number = 0
+    for _, row in ElementTree.iterparse(io.BytesIO(xml)):
+        if not row.tag.endswith("}row"):
+            continue
+        number, column = int(row.get("r", number + 1)), 0
+        for cell in row.iterfind("{*}c"):
+            column = coordinate_to_tuple(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
+            formula, value = cell.findtext("{*}f"), cell.findtext("{*}v")
+            absent = value is None or (value == "" and (stale or cell.get("t") != "str"))
+            if formula is not None and (absent or (stale and value == "0")):
+                found.setdefault(number, {})[column - 1] = Unsaved(f"={formula}")
+        row.clear()
+    return found
 
 
 def _xls(data: bytes) -> _Sheets:
@@ -117,16 +168,17 @@ def _xls(data: bytes) -> _Sheets:
 
 def _ods(archive: zipfile.ZipFile) -> _Sheets:
     """Read here, because a few bytes can repeat a cell a billion times and libraries expand it."""
-    from xml.etree import ElementTree
-
     table, office = (
         f"{{urn:oasis:names:tc:opendocument:xmlns:{n}:1.0}}" for n in ("table", "office")
     )
 
     def value(cell: ElementTree.Element) -> Any:
         shown = " ".join("".join(part.itertext()) for part in cell if part.tag.endswith("}p"))
-        if "error" in cell.attrib.values():
-            return shown or "#ERROR"
+        if "error" in cell.attrib.values() or is_error(shown):
+            return shown if is_error(shown) else "#ERROR"
+        formula = cell.get(f"{table}formula")
+        if formula and not len(cell) and not any(key.startswith(office) for key in cell.attrib):
+            return Unsaved(formula.partition(":")[2] or formula)
         if date := cell.get(f"{office}date-value"):
             return datetime.datetime.fromisoformat(date)
         number = cell.get(f"{office}value")

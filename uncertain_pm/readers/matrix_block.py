@@ -1,0 +1,173 @@
+"""One matrix on a page: its entries, which are numbers or formulas, and the names of its stages."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from uncertain_pm.errors import ModelError, at, listed, shown, unknown
+from uncertain_pm.formulas.parser import parse
+from uncertain_pm.models.grids import in_order, read_stages
+from uncertain_pm.readers import labels
+from uncertain_pm.readers.cells import Text, Unsaved, is_blank, is_error, quoted
+from uncertain_pm.readers.grid import MISSING, Block, Grid
+from uncertain_pm.readers.numerals import is_numeral
+from uncertain_pm.reading import Reading, doubting, noting
+
+BLANKS = "the option blanks_as_zero (--blanks-as-zero)"
+
+_RANGE_OR_DATE = re.compile(r"[0-9.]\s*[-+−]\s*[0-9.]|/.*/")
+
+
+class MatrixFile(NamedTuple):
+    grid: list[list[float | str]]
+    stages: tuple[str, ...] | None
+    reading: Reading
+
+
+def read_block(grid: Grid, block: Block, transpose: bool) -> MatrixFile:
+    if block.problem:
+        raise ModelError(block.problem)
+    name, size, guesses = grid.page.name, len(block.rows), list(block.guesses)
+    _check_lengths(grid, block)
+    entries = [[_entry(grid, block, i, j) for j in range(size)] for i in range(size)]
+    across, down = _stages(grid, block, guesses)
+    if across and down:
+        entries = in_order(entries, down, across, read_stages(across, size))
+    stages = read_stages(across or down, size) if across or down else None
+    if stages and labels.is_total(stages[-1]):
+        raise ModelError(f"the last stage is called {shown(stages[-1])}. Remove the totals.")
+    if transpose:
+        entries = [list(column) for column in zip(*entries, strict=True)]
+    elif sign := _sign_of_rows_now(grid, block):
+        guesses.append(
+            f"it reads {shown(sign)}, but rows were read as the stage moved to. If they are the "
+            "stage moved from, give the option transpose."
+        )
+    where = grid.span(block.rows, block.columns)
+    blanks = sum(is_blank(grid.cells[i][j]) for i in block.rows for j in block.columns)
+    note = (
+        f"{name}: the matrix is {where}, {size} by {size}, with a "
+        f"{'row' if transpose else 'column'} for each stage now. "
+        f"Stages: {listed(stages, 12) if stages else 'not named'}."
+        + f" Titles: {listed(map(shown, block.titles.values()))}." * bool(block.titles)
+        + f" {blanks} blanks or dashes count as 0." * bool(blanks)
+        + " The decimal mark is a comma." * (grid.numerals.mark == ",")
+    )
+    doubts = [*guesses, *_unlike_a_matrix(entries, stages)]
+    return MatrixFile(entries, stages, noting(note) + doubting(*(f"{name}: {x}" for x in doubts)))
+
+
+def _check_lengths(grid: Grid, block: Block) -> None:
+    """A short line of text may have lost any of its cells, so it does not end in blanks."""
+    needed = grid.columns[block.columns[-1]] + 1
+    for i in block.rows if grid.page.kind == "line" else ():
+        if 0 < grid.lengths[i] < needed:
+            raise ModelError(
+                f"line {grid.lines[i]} has {grid.lengths[i]} cells, where the matrix needs "
+                f"{needed}. If the columns were split wrongly, give the option delimiter."
+            )
+
+
+def _stages(grid: Grid, block: Block, guesses: list[str]) -> tuple[list[str], list[str]]:
+    """The labels along the top and down the side in one spelling, less any that only count."""
+    across, down = grid.across(block), grid.down(block)
+    counts = labels.first_number(across), labels.first_number(down)
+    if same := labels.matched(across, down) if across and down else None:
+        across, down = same
+    if None not in counts and counts[0] == counts[1] == 0 and same:
+        cells = [grid.cells[block.header or 0][j] for j in block.columns]
+        if grid.corner(block) != "" or all(isinstance(x, Text) or not is_numeral(x) for x in cells):
+            return across, down
+        guesses.append(
+            "its labels 0, 1, ... were taken for pandas' row numbers, so the stages are called 1, "
+            "2, ... To keep them, write a word such as age in the corner."
+        )
+        return [], []
+    if counts == (0, None) and not down and is_numeral(across[0]):
+        return across, []
+    if counts == (None, 0) and not across and is_numeral(down[0]):
+        return [], down
+    if same and not all(count is not None for count in counts):
+        return same
+    across, down = ([] if n is not None else x for n, x in zip(counts, (across, down), strict=True))
+    if across and down:
+        if not labels.abbreviated(across, down):
+            raise ModelError(
+                f"the rows are labelled {listed(down)}, but the columns {listed(across)}. Use the "
+                "same names for both. If they are the same stages in the same order, the option "
+                f"range can leave the labels out: {grid.span(block.rows, block.columns)}."
+            )
+        guesses.append(f"the rows {listed(down)} were taken for the stages {listed(across)}.")
+        return across, []
+    return across, down
+
+
+def _sign_of_rows_now(grid: Grid, block: Block) -> str:
+    """Words that say that the rows, and not the columns, are the stage now."""
+    if re.match(r"(?i)from\b", corner := block.titles.get("corner", "")):
+        return corner
+    above = [text for key, text in block.titles.items() if key == "above 0" and len(text) < 25]
+    left = [text for key, text in block.titles.items() if key.startswith("left")]
+    signs = [*filter(labels.says_next, above), *filter(labels.says_now, left)]
+    across, down = grid.across(block), grid.down(block)
+    signs += across[:1] * all(map(labels.says_next, across))
+    signs += down[:1] * all(labels.says_now(x) and labels.timeless(x) != x for x in down)
+    return signs[0] if signs else ""
+
+
+def _unlike_a_matrix(entries: list[list[float | str]], stages: tuple[str, ...] | None) -> list[str]:
+    """Signs that something else was read with the matrix, where no label shows it."""
+    if len(entries) < 3 or not all(isinstance(x, float) for row in entries for x in row):
+        return []
+    numbers, doubts = np.array(entries, float), []
+    with np.errstate(all="ignore"):
+        sums = [(x[:-1, :-1].sum(axis=0), x[-1, :-1]) for x in (numbers, numbers.T)]
+        if all(total.all() and np.allclose(total, last, rtol=2e-3) for total, last in sums):
+            doubts.append("the last row and column look like totals, but were read as a stage.")
+    if numbers[0, 0] in (0, 1) and (np.diff(numbers[:, 0]) == 1).all():
+        doubts.append("the first column counts like ages, but was read as entries.")
+    if stages and stages[-1].casefold() in ("dead", "death") and numbers[-1, -1] == 1:
+        doubts.append(f"{stages[-1]} was read as a stage, so λ counts the dead. Remove it.")
+    return doubts
+
+
+def _entry(grid: Grid, block: Block, row: int, column: int) -> float | str:
+    i, j = block.rows[row], block.columns[column]
+    cell, names = grid.cells[i][j], grid.names
+    if cell in ("0", 0.0) or (grid.blanks_as_zero and is_blank(cell)):
+        return 0.0
+    with at(f"row {row + 1}, column {column + 1} ({grid.place(i, j)})"):
+        if (number := grid.numerals.read(cell)) is not None:
+            return number
+        if is_blank(cell):
+            places = [(i, j) for i in block.rows for j in block.columns]
+            blanks = [grid.address(*p) for p in places if is_blank(grid.at(*p))]
+            raise ModelError(
+                f"the entry is {quoted(cell)}, not a number. If the blanks and dashes "
+                f"({listed(blanks)}) mean no transition, give {BLANKS}. A missing value is never "
+                "read as 0."
+            )
+        problem = ModelError(
+            f"the entry is {quoted(cell)}, not a number."
+            + " Write 0 where there is no transition; a missing value is never read as 0."
+            * (cell in MISSING)
+        )
+        if not isinstance(cell, str) or isinstance(cell, Unsaved) or is_error(cell):
+            raise problem
+        if cell in MISSING and cell not in names:
+            raise problem
+        try:
+            used = parse(cell).names
+        except ModelError:
+            if names and any(character.isalpha() for character in cell) and cell[0] != "#":
+                raise
+            raise problem from None
+        if not used and _RANGE_OR_DATE.search(cell):
+            raise problem
+        for name in used:
+            if name not in names and name != "pi":
+                if names:
+                    raise unknown("name", name, sorted(names))
+                raise ModelError(f"{problem} For formulas, give the option parameters.")
+        return cell

@@ -1,0 +1,125 @@
+"""R's objects in one plain form, and the tables among them."""
+
+import datetime
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from uncertain_pm.errors import ModelError
+from uncertain_pm.readers.cells import Row, Text, check_cells
+from uncertain_pm.readers.numerals import is_numeral
+
+_EPOCH = datetime.datetime(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class RValue:
+    """A vector of floats, text or truth values, in which None is NA; or a list of RValues."""
+
+    items: list[Any] = field(default_factory=list)
+    attributes: dict[str, "RValue"] = field(default_factory=dict)
+
+    def attribute(self, name: str) -> list[Any]:
+        return self.attributes[name].items if name in self.attributes else []
+
+    def member(self, name: str) -> "RValue | None":
+        """The item of a list, or the slot of an S4 object, that has this name."""
+        named = dict(zip(self.attribute("names"), self.items, strict=False))
+        found = named.get(name, self.attributes.get(name))
+        return found if isinstance(found, RValue) else None
+
+    def cells(self) -> list[object]:
+        """The items as a table's cells. Factors give their labels, and dates are dates."""
+        kinds, levels = self.attribute("class"), self.attribute("levels")
+        unit = 86_400 if "Date" in kinds else 1 if "POSIXct" in kinds else 0
+
+        def cell(item: Any) -> object:
+            if item is None or (isinstance(item, float) and math.isnan(item)):
+                return "NA"
+            if isinstance(item, float) and levels:
+                item = levels[int(item) - 1] or "NA"
+            if isinstance(item, float):
+                return _EPOCH + datetime.timedelta(seconds=item * unit) if unit else item
+            text = str(item).upper() if isinstance(item, bool) else item
+            if not isinstance(text, str):
+                return "(a list)"
+            return Text(text.strip()) if is_numeral(text.strip()) else text.strip()
+
+        return [cell(item) for item in self.items]
+
+
+def tables_in(value: RValue, name: str = "") -> Iterator[tuple[str, list[list[object]] | None]]:
+    """Each matrix, layer of an array and data frame, by its name. Any other object gives None."""
+    shape = [int(size) for size in value.attribute("dim")]
+    listed = any(isinstance(item, RValue) for item in value.items)
+    if "data.frame" in value.attribute("class"):
+        yield from _frame(value, name)
+    elif "dgCMatrix" in value.attribute("class"):
+        yield from tables_in(_dense(value), name)
+    elif listed:
+        names = value.attribute("names") or [""] * len(value.items)
+        for number, (own, item) in enumerate(zip(names, value.items, strict=True), 1):
+            if isinstance(item, RValue):
+                yield from tables_in(item, f"{name} {own or number}".strip())
+    elif len(shape) in (2, 3) and math.prod(shape) == len(value.items) > 0:
+        labels = [axis.cells() for axis in value.attribute("dimnames")] or [[]] * len(shape)
+        cells, (height, width) = value.cells(), shape[:2]
+        for layer in range(shape[2] if len(shape) == 3 else 1):
+            start = layer * height * width  # R stores a matrix column by column
+            rows = [cells[start + i : start + height * width : height] for i in range(height)]
+            own = "" if len(shape) == 2 else labels[2][layer] if labels[2] else layer + 1
+            yield f"{name} {own}".strip(), _labelled(rows, labels[0], labels[1])
+    else:
+        yield name, None
+
+
+def _labelled(
+    rows: list[list[object]], down: list[object], across: list[object]
+) -> list[list[object]]:
+    if down:
+        rows = [[label, *row] for label, row in zip(down, rows, strict=True)]
+    return [[*[""] * bool(down), *across], *rows] if across else rows
+
+
+def _frame(value: RValue, name: str) -> Iterator[tuple[str, list[list[object]] | None]]:
+    columns = [column.cells() for column in value.items]
+    if len({len(column) for column in columns}) != 1:
+        yield name, None
+        return
+    down = value.attribute("row.names")
+    down = value.attributes["row.names"].cells() if down and isinstance(down[0], str) else []
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    yield name, _labelled(rows, down, value.attributes.get("names", RValue()).cells())
+
+
+def _dense(value: RValue) -> RValue:
+    """A matrix of the package Matrix, which is stored by its columns' non-zero entries."""
+    height, width = (int(size) for size in value.attribute("Dim"))
+    check_cells(height * width)
+    items, starts = [0.0] * (height * width), value.attribute("p")
+    for column in range(width):
+        for k in range(int(starts[column]), int(starts[column + 1])):
+            items[column * height + int(value.attribute("i")[k])] = value.attribute("x")[k]
+    labels = value.attributes.get("Dimnames", RValue())
+    return RValue(items, {"dim": value.attributes["Dim"], "dimnames": labels})
+
+
+def rows_by_name(value: RValue) -> tuple[dict[str, list[Row]], list[str]]:
+    """The tables in an object, each under a name of its own, and the names of the rest."""
+    tables: dict[str, list[Row]] = {}
+    others = []
+    try:
+        for name, rows in tables_in(value):
+            if rows is None:
+                others.append(name)
+                continue
+            key, copy = name, 1
+            while key in tables:
+                key = f"{name} ({(copy := copy + 1)})"
+            tables[key] = list(enumerate(rows, 1))
+    except (AttributeError, IndexError, KeyError, OverflowError, TypeError, ValueError) as error:
+        if isinstance(error, ModelError):
+            raise
+        raise ModelError("the R object's names or sizes do not fit its contents.") from error
+    return tables, others
