@@ -3,12 +3,15 @@
 import inspect
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
+
+from uncertain_pm.compile_cache import Cache
 
 
 @cache
@@ -27,11 +30,10 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     called = "".join(kernel.py_func.__qualname__ for kernel in used if hasattr(kernel, "py_func"))
     mark = zlib.crc32(called.encode(), _fingerprint(Path(inspect.getfile(function)).parent))
     function.__qualname__ += f"_{mark:x}"
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can hold the cache
-        return numba.njit(**options)(function)
+    kernel = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # no folder can hold the cache
+        kernel._cache = Cache(function)  # as cache=True does with numba's own
+    return kernel
 
 
 def announce(say: Callable[[], None]) -> None:
