@@ -116,7 +116,7 @@ def test_init_from_a_matrix_adds_a_harvest_of_every_stage(command, write):
 
 def test_a_missing_extra_gives_the_line_that_installs_it(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "sympy", None)
-    assert "python -m pip install sympy" in command("equation falcon", 2).err
+    assert ' "sympy>=' in command("equation falcon", 2).err
 
 
 def test_the_commands_for_field_data(command, write):

@@ -5,6 +5,7 @@ import importlib.util
 import inspect
 import os
 import re
+import sys
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
@@ -79,5 +80,28 @@ def need(module: str, extra: str) -> None:
     if importlib.util.find_spec(module) is None:
         raise ModelError(
             f"this needs the library {module}, of the extra {extra!r}. "
-            f"Install it with: python -m pip install {module}"
+            f"Install it with: {_installer()} {' '.join(_requirements(extra)) or module}"
         )
+
+
+def _installer() -> str:
+    """The command that adds a library to this very environment. Those of uv and pipx lack pip."""
+    home, python = Path(sys.prefix), typed(sys.executable)
+    if (home / "pipx_metadata.json").is_file():
+        return f"pipx inject {typed(home.name)}"
+    settings = home / "pyvenv.cfg"
+    if settings.is_file() and re.search(rb"(?m)^uv *=", settings.read_bytes()):
+        return f"uv pip install --python {python}"
+    return f"{python} -m pip install"
+
+
+def _requirements(extra: str) -> list[str]:
+    """The extra's own libraries. Asking for uncertain-pm[extra] could fetch a stranger's code."""
+    from importlib import metadata
+
+    try:
+        lines = metadata.requires("uncertain-pm") or []
+    except metadata.PackageNotFoundError:
+        return []
+    found = (re.fullmatch(rf"(.*?) *; *extra == .{extra}.", line) for line in lines)
+    return [typed(match[1]) for match in found if match]
