@@ -7,7 +7,7 @@ from typing import Any
 
 import uncertain_pm as upm
 from uncertain_pm.cli.destination import Destination
-from uncertain_pm.cli.printing import say, show_table
+from uncertain_pm.cli.printing import keep_apart, say, show_table
 from uncertain_pm.errors import ModelError, typed
 from uncertain_pm.files import staged_file
 
@@ -89,6 +89,8 @@ def _print(results: Mapping[str, Any], written: str) -> None:
     from uncertain_pm.output.verdicts import title, verdict
 
     main = next(iter(results.values()))
+    for names in (x.values for x in main.coords.values() if x.dtype.kind == "U"):
+        keep_apart(names.ravel().tolist())
     say([title(main), "", *verdict(main)])
     if further := [line for key in _ALSO_SAID if key in results for line in verdict(results[key])]:
         say(["", *dict.fromkeys(further)])

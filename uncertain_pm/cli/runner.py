@@ -15,7 +15,7 @@ from uncertain_pm import limits
 from uncertain_pm.cli import options as o
 from uncertain_pm.cli.app import Command, app
 from uncertain_pm.cli.destination import Destination
-from uncertain_pm.cli.printing import say
+from uncertain_pm.cli.printing import keep_apart, say
 from uncertain_pm.cli.results import finish
 from uncertain_pm.errors import ModelError, at, unknown
 from uncertain_pm.files import as_path, note_read, recording_reads
@@ -101,6 +101,7 @@ def analysis_command(*passed_on: str, panel: str | None = None) -> Callable[[Fun
             # Each result repeats the warnings that still hold once the values are set.
             with warnings.catch_warnings(action="ignore", category=upm.ModelWarning):
                 model = open_model(source, {key: given.pop(key) for key in o.READING})
+            keep_apart([*model.parameters, *model.stages, *model.scenarios])
             with at("--set"):
                 model = model.fix(**values)
             _settle_size(model, given)
