@@ -16,6 +16,8 @@ from uncertain_pm.version import RESULT_FORMAT
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:
     """Store a result as NetCDF, which `open_result`, xarray and R's ncdf4 can open.
 
+    ncdf4 reverses the dimensions, so in R a matrix needs `t()`.
+
     >>> import uncertain_pm as upm
     >>> save(upm.describe(upm.example("falcon")), "falcon.nc").name
     'falcon.nc'
