@@ -1,4 +1,8 @@
+import io
 import json
+import shutil
+import subprocess
+import warnings
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -10,7 +14,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import uncertain_pm as upm
-from uncertain_pm.output import digits
+from uncertain_pm.output import digits, latex_letters
+from uncertain_pm.output.figures import fonts
 
 ODD = ["=adult", "<b>", "50%_a", "$x$", "../x", "NA"]
 
@@ -133,3 +138,45 @@ def test_a_figure_of_the_wrong_result_is_refused(results):
         upm.plot.distribution(results["propagate"])
     with pytest.raises(upm.ModelError, match="expected a result of boundary"):
         upm.plot.surface(results["describe"])
+
+
+def labelled(*stages):
+    return upm.describe(upm.matrix_model(np.full((len(stages),) * 2, 0.1), stages=list(stages)))
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles(results, odd, falcon, tmp_path):
+    letters = sorted({*latex_letters._KNOWN, *latex_letters._LATEX, *map(chr, range(33, 127))})
+    every = labelled(*(f"x{''.join(letters[k::9])}e\u0301\u2009x" for k in range(9)))
+    distances = (upm.distance(falcon, norm=norm, weights="sd") for norm in (1, 2, "inf"))
+    for k, result in enumerate([*results.values(), odd, every, *distances]):
+        upm.export(result, tmp_path / f"{k}.tex")
+    body = "".join(rf"\input{{{file.name}}}" for file in tmp_path.iterdir())
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{array,booktabs,longtable}"
+        rf"\begin{{document}}{body}\end{{document}}"
+    )
+    run = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+    log = subprocess.run(run, cwd=tmp_path, capture_output=True, encoding="latin-1").stdout
+    assert "Output written on paper.pdf" in log, log[-800:]
+
+
+def test_letters_that_latex_lacks_are_named_and_kept(tmp_path):
+    with pytest.warns(upm.ModelWarning, match="pdflatex may stop at '鹿', '♀' in"):
+        upm.export(labelled("鹿 ♀", "√σ² ≈ 1"), tmp_path / "t.tex")
+    text = (tmp_path / "t.tex").read_text("utf-8")
+    assert "鹿 ♀" in text and r"$\surd$$\sigma$$^{2}$ $\approx$ 1" in text
+
+
+def test_a_figure_finds_a_font_for_a_letter_or_warns():
+    def figure(label):
+        rate = {"interval": [0.5, 1.6], "label": label}
+        model = upm.matrix_model([["a"]], parameters={"a": rate}, name=label)
+        return upm.plot.distance(upm.distance(model)).figure
+
+    letter = "\u210a"  # not in matplotlib's DejaVu Sans, but in its STIX fonts
+    assert not fonts._has("DejaVu Sans", letter)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        figure(f"Выживание {letter}").savefig(io.BytesIO())
+    with pytest.warns(upm.ModelWarning, match="No font on this computer has .*u0378"):
+        figure("a \u0378")  # no letter has this number

@@ -61,6 +61,10 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def letters_named(letters: Iterable[str]) -> str:
+    return listed(repr(letter) for letter in dict.fromkeys(letters))
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> ModelError:
     """The error for a name that is not among `known`, offering the nearest that is."""
 

@@ -11,9 +11,10 @@ import xarray as xr
 
 from uncertain_pm import fields
 from uncertain_pm.analysis.result import require_result
-from uncertain_pm.errors import ModelError, at
+from uncertain_pm.errors import ModelError, at, letters_named, warn
 from uncertain_pm.files import as_path, staged_file
 from uncertain_pm.output import ownership
+from uncertain_pm.output.latex_letters import unknown_letters
 from uncertain_pm.output.markup import latex_table, markdown_table
 from uncertain_pm.output.spreadsheets import write_csv, write_workbook
 from uncertain_pm.output.tables import for_reading, tables
@@ -98,9 +99,16 @@ def _printed(result: xr.Dataset, frames: dict[str, pd.DataFrame], suffix: str) -
         form(for_reading(frame), f"{result.attrs['model_name']}: {name.replace('_', ' ')}")
         for name, frame in frames.items()
     ]
-    return "\n\n".join(
-        parts if suffix == ".md" else [r"% Needs \usepackage{array,booktabs,longtable}", *parts]
-    )
+    if suffix == ".md":
+        return "\n\n".join(parts)
+    if lacking := unknown_letters("".join(parts)):
+        warn(
+            [
+                f"pdflatex may stop at {letters_named(lacking)} in these tables. Use xelatex or "
+                "lualatex with a font that has them, or change the labels."
+            ]
+        )
+    return "\n\n".join([r"% Needs \usepackage{array,booktabs,longtable}", *parts])
 
 
 def as_record(result: xr.Dataset) -> dict[str, Any]:

@@ -1,34 +1,10 @@
 """Tables for papers, in Markdown and LaTeX. Users' text stays text in both."""
 
 import re
-import unicodedata
 
 import pandas as pd
 
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"{{{mark}}}" for mark in "[]*"},  # these would be arguments of a preceding \\
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": r"\textbar{}",
-    '"': "''",
-    "∞": r"$\infty$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "−": "$-$",
-    "ς": r"$\varsigma$",
-}
-_GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
-for _letter in "αβγδεζηθικλμνξπρστυφχψω" + _GREEK_CAPITALS:
-    _name = unicodedata.name(_letter).split()[-1].lower().replace("lamda", "lambda")
-    _LATEX[_letter] = f"$\\{_name.title() if _letter in _GREEK_CAPITALS else _name}$"
-
-
-def latex_text(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
+from uncertain_pm.output.latex_letters import latex_text
 
 
 def _latex_number(text: str) -> str:

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -74,7 +75,9 @@ def pictures_of(results: Mapping[str, xr.Dataset]) -> dict[str, bytes]:
     for name, figure in figures_of(results):
         buffer = io.BytesIO()
         figure.set_dpi(140)  # savefig would draw everything twice
-        FigureCanvasAgg(figure).print_png(buffer, pil_kwargs={"compress_level": 3})
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # ours gives the remedy
+            FigureCanvasAgg(figure).print_png(buffer, pil_kwargs={"compress_level": 3})
         pictures[name] = buffer.getvalue()
     return pictures
 

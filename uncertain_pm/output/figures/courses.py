@@ -139,7 +139,4 @@ def kernel(
             color=style.SERIES[0],
         )
         ax.set(xlabel=f"{values[axis].attrs['long_name']}, {axis}", ylabel=label)
-    style.finish(ax, result).set_title(
-        f"{ax.get_title('left')}\n{style.plain(one['transition'].item())}", loc="left", fontsize=11
-    )
-    return ax
+    return style.finish(ax, result, subtitle=one["transition"].item())

@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
 from uncertain_pm.arrays import Floats, Integers
+from uncertain_pm.output.figures import fonts
 from uncertain_pm.output.verdicts import title
 
 PALETTE = sns.color_palette("colorblind")
@@ -76,9 +77,13 @@ def side_patches(target: float, alpha: float) -> list[Patch]:
     return [Patch(facecolor=colour, alpha=alpha, label=name) for colour, name in colours]
 
 
-def finish(ax: Axes, result: xr.Dataset, more: list[Any] | None = None, **legend: Any) -> Axes:
+def finish(
+    ax: Axes, result: xr.Dataset, more: list[Any] | None = None, subtitle: str = "", **legend: Any
+) -> Axes:
     """Add the title, and a legend below the axes where it hides nothing."""
-    ax.set_title(plain(title(result)), loc="left", fontsize=11)
+    ax.set_title(
+        "\n".join(map(plain, filter(None, [title(result), subtitle]))), loc="left", fontsize=11
+    )
     if handles := [*(more or []), *ax.get_legend_handles_labels()[0]]:
         lines = ax.get_xlabel().count("\n") + 1
         below = ScaledTranslation(0, -0.3 - 0.17 * lines, ax.figure.dpi_scale_trans)
@@ -90,6 +95,7 @@ def finish(ax: Axes, result: xr.Dataset, more: list[Any] | None = None, **legend
         ax.legend(
             handles=handles, **(place | {"frameon": False, "ncols": 3, "fontsize": 9} | legend)
         )
+    fonts.cover(ax)
     return ax
 
 
