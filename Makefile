@@ -1,7 +1,7 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 
-.PHONY: demo test soak lint results benchmarks
+.PHONY: demo test soak lint lowest results benchmarks
 
 demo: .venv/installed
 	.venv/bin/uncertain-pm run thistle
@@ -20,6 +20,11 @@ lint: .venv-dev/installed
 	.venv-dev/bin/mypy
 	.venv-dev/bin/lint-imports --no-cache
 
+# The commands, on exactly the lowest versions that pyproject.toml allows.
+lowest: .venv-lowest/installed
+	.venv-lowest/bin/python -m pip install --quiet --no-deps --force-reinstall .
+	.venv-lowest/bin/python -I .ci/commands.py
+
 results: .venv-dev/installed
 	for study in studies/[a-z]*.py; do .venv-dev/bin/python $$study || exit 1; done
 
@@ -35,4 +40,10 @@ benchmarks: .venv-dev/installed
 .venv-dev/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
 	.venv-dev/bin/python -m pip install --quiet --editable ".[cluster,compadre,dev,estimation,symbolic]"
+	touch $@
+
+.venv-lowest/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) .ci/lowest.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --no-compile --only-binary :all: -r .venv-lowest/lowest.txt
 	touch $@
