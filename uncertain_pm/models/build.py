@@ -14,7 +14,7 @@ from uncertain_pm.models.renewal.model import read_renewal
 from uncertain_pm.models.sample_sizes import with_sample_sizes
 from uncertain_pm.parameters.parameter import check_name
 from uncertain_pm.parameters.space import Space, read_space
-from uncertain_pm.reading import Reading
+from uncertain_pm.reading import Reading, doubting
 
 #: For each kind of model: how to read it, and the state variables that its formulas may use.
 _KINDS: dict[str, tuple[Callable[..., Dynamics], Callable[[Any], list[str]]]] = {
@@ -25,7 +25,7 @@ _KINDS: dict[str, tuple[Callable[..., Dynamics], Callable[[Any], list[str]]]] = 
 }
 _WORDS = ("name", "source", "time_step")
 _UNCERTAINTY = ("parameters", "correlations", "dirichlet", "regressions", "draws")
-_KEYS = (*_WORDS, *_UNCERTAINTY, "define", "scenarios", *_KINDS, "transitions")
+_KEYS = (*_WORDS, "warnings", *_UNCERTAINTY, "define", "scenarios", *_KINDS, "transitions")
 
 
 def build(
@@ -43,7 +43,9 @@ def build(
     made = dynamics(space) if dynamics else _read_dynamics(spec, space)
     scenarios = read_scenarios(spec.get("scenarios", {}), space)
     words = name or default_name, source, time_step, text()
-    model = Model(*words, space, made, _scenarios=scenarios, _reading=reading or Reading())
+    stated = fields.items(spec.get("warnings", []), "warnings")
+    reading = (reading or Reading()) + doubting(*(fields.text(x, "each warning") for x in stated))
+    model = Model(*words, space, made, _scenarios=scenarios, _reading=reading)
     warn([*model._doubts, *model._choices.doubts(1.0)])
     return model
 

@@ -10,9 +10,10 @@ import tomli_w
 def as_text(spec: Mapping[str, Any]) -> str:
     """A line for each parameter, in order, and for each row of a matrix."""
     words = {key: x for key, x in spec.items() if not isinstance(x, dict | list)}
+    words |= {"warnings": spec["warnings"]} if spec.get("warnings") else {}
     parts = [_lines(words)] if words else []
     for key, section in spec.items():
-        if isinstance(section, list):
+        if isinstance(section, list) and key not in words:
             parts += [f"[[{key}]]\n{_lines(item)}" for item in section]
         elif isinstance(section, dict) and section:
             parts.append(f"[{key}]\n{_lines(section)}")
@@ -22,7 +23,11 @@ def as_text(spec: Mapping[str, Any]) -> str:
 def _lines(table: Mapping[str, Any]) -> str:
     lines = []
     for key, value in table.items():
-        if value and isinstance(value, list) and isinstance(value[0], list | dict):
+        if (
+            value
+            and isinstance(value, list)
+            and (isinstance(value[0], list | dict) or key == "warnings")
+        ):
             lines += [f"{_key(key)} = [", *(f"  {_inline(row)}," for row in value), "]"]
         else:
             lines.append(f"{_key(key)} = {_inline(value)}")
