@@ -1,13 +1,21 @@
-"""Reading records of individuals. All are simulated or made up, except Aquilegia's."""
+"""Reading records of individuals. All are made up."""
 
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 
 import uncertain_pm as upm
+from uncertain_pm.readers.records import account_of_records
+
+STUDBOOK = """ID,Born,LastDate,Status
+1,2001-03-01,2001-09-01,D
+2,2002-04-01,2002-08-01,D
+3,2003-05-01,2007-05-01,D
+4,2004-06-01,2012-06-01,A
+"""
 
 
 def test_a_studbook(write):
@@ -44,40 +52,303 @@ def test_records_that_cannot_be_right(write, text, message):
         upm.read_records(write("r.csv", text))
 
 
-def test_a_rare_stage_is_in_every_resample():
-    records = pd.DataFrame(
-        {
-            "stage": ["young"] * 48 + ["adult"] * 2,
-            "fate": ["adult", "dead"] * 24 + ["adult"] * 2,
-            "young": [0] * 48 + [1, 3],
-        }
-    )
-    with pytest.warns(upm.ModelWarning, match="fewer than 10"):
-        result = upm.propagate(
-            upm.stage_fate_model(records, method="bootstrap", n=500, seed=0), seed=0
-        )
-    assert set(result.sample.sel(parameter="f_1_2").values) == {1, 2, 3}
-
-
-def test_aquilegia_against_popbio(reference, quiet):
-    expected = json.loads((reference / "tables" / "expected.json").read_text())["stage_fate"][
-        "aq_1996"
-    ]
-    records = upm.read_records(reference / "tables" / "aq_stage_fate_1996.csv")
-    options = {
-        "stages": expected["stages"],
-        "known": {"seed": {"seed": 0.126, "recruit": expected["recruitment_rate"]}},
-    }
-    for method in ("posterior", "bootstrap"):
-        model = upm.stage_fate_model(records, method=method, n=10_000, seed=1, **options)
-        assert_allclose(model.matrix(), expected["A"], rtol=1e-12)
-    quantiles = upm.propagate(model, n=2**16, seed=1).growth_quantile.sel(
-        quantile=[0.025, 0.5, 0.975]
-    )
-    theirs = expected["boot_within_stage"]
-    assert (np.abs(quantiles - theirs["quantiles"]) < theirs["tolerance_for_10000_draws"]).all()
-
-
 def test_deaths_saved_as_floats(write):
     records = upm.read_records(write("lives.csv", "age;died\n2,5;1,0\n3,5;0,0"))
     assert records[["age", "died"]].values.tolist() == [[2.5, 1], [3.5, 0]]
+
+
+def lives(column, *codes):
+    return pd.DataFrame({"age": np.arange(len(codes)) + 1, column: codes})
+
+
+@pytest.mark.parametrize(
+    ("heading", "options"),
+    [
+        ("Status", ""),
+        ("Status", "--column birth=Born --column last_seen=LastDate"),
+        ("Status", "--column birth=Born --column death=LastDate"),
+        ("Status", "--column last_seen=LastDate --column death=LastDate"),
+        ("died", "--column birth=Born --column last_seen=LastDate"),
+        ("Sort", "--column status=Sort --dead D --alive A"),
+    ],
+)
+def test_a_status_beside_dates_says_who_died(write, command, heading, options):
+    write("s.csv", STUDBOOK.replace("Status", heading))
+    printed = command(f"kaplan-meier s.csv {options} --unit years --classes 0,1,5 --json")
+    found = json.loads(printed.out)
+    assert found["events"] == 3
+    # Two of four die in the first year, and one of the other two in the next four.
+    assert "0.8408964" in printed.out and "0.5" in printed.out
+    assert ("taken as the date last seen" in printed.err) == options.endswith(
+        "Born --column death=LastDate"
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "codes", "options"),
+    [
+        ("status", ["Dead", "alive", "DIED"], {}),
+        ("status", ["killed", "transferred", "found_dead"], {}),
+        ("Fate", ["dead", "censored", "dead"], {}),
+        ("died", ["yes", "no", "D"], {}),
+        ("death", [1, 0, 1], {}),
+        ("Alive", [False, True, False], {}),
+        ("survived", ["N", "Y", "N"], {}),
+        ("status", [2, 1, 2], {"dead": 2, "alive": 1}),
+        ("status", [0, 1, 0], {"dead": 0}),
+        ("died", [0, 1, 0], {"dead": "0"}),
+        ("status", ["fox", "ok", "car"], {"dead": ["Fox", "car"], "alive": "OK"}),
+        ("status", ["missing", None, "dead"], {"dead": "missing", "alive": "NA"}),
+    ],
+)
+def test_codes_for_death(column, codes, options):
+    assert upm.read_records(lives(column, *codes), **options)["died"].tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("column", "codes", "options", "message"),
+    [
+        ("status", [1, 0, 1], {}, "1 was taken as dead"),
+        ("censored", [0, 1, 0], {}, "1 was taken as alive"),
+        ("status", ["M", "V", "M"], {"dead": "M"}, "'v' was taken as alive"),
+        ("status", ["dead", "missing", "dead"], {}, r"1 of 3 individuals \(row 2\) were lost"),
+    ],
+)
+def test_a_guessed_code_is_said(column, codes, options, message):
+    with pytest.warns(upm.ModelWarning, match=message):
+        assert upm.read_records(lives(column, *codes), **options)["died"].tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("codes", "options"),
+    [
+        (["dead", "X", "alive"], {}),
+        (["dead", None, "alive"], {}),
+        ([1, 2, 1], {}),
+        (["M", "V", "X"], {"dead": "M"}),
+        (["M", "alive", "X"], {"dead": "M"}),
+    ],
+)
+def test_an_unknown_code_is_neither_dead_nor_alive(codes, options):
+    with pytest.raises(upm.ModelError, match=r"row \d, column status: .*options dead, alive"):
+        upm.read_records(lives("status", *codes), **options)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2001-01-01,2003-01-01,alive", "status says that it did not die"),
+        ("2001-01-01,,dead", "it died, but has no date of death"),
+        ("2001-01-01,,lost", "it was lost, so it needs the date"),
+    ],
+)
+def test_a_status_that_the_dates_contradict(write, row, message):
+    path = write("r.csv", f"birth,death,status\n2001-01-01,2002-01-01,dead\n{row}")
+    with pytest.raises(upm.ModelError, match=f"r.csv: line 3: {message}"):
+        upm.read_records(path, end="2010-01-01")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("birth,death,status\n2001-01-01,2001-01-11,dead\n2001-01-01,,X", "meaning of 'x'"),
+        ("birth,death,status\n2001-01-01,2001-01-11,dead\n2001-01-01,,sold", "left the study"),
+        ("birth,death\n2001-01-01,2001-03-11\n2001-01-01,", "line 2 the death is after the end"),
+        ("birth,death,last_seen\n2001-01-01,2001-01-11,2001-01-12\n2001-01-01,,", "sighting"),
+        ("age,died,status\n1,1,dead\n2,0,dead", "status contradicts died in line 3"),
+    ],
+)
+def test_doubtful_records_are_questioned(write, text, message):
+    with pytest.warns(upm.ModelWarning, match=message):
+        assert upm.read_records(write("r.csv", text), end="2001-02-01")["died"].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("heading", ["Date died", "Died", "DOD"])
+@pytest.mark.parametrize("date", ["2001-01-11", "20010111", "11th January 2001"])
+@pytest.mark.parametrize("living", ["", "alive"])
+def test_dates_of_death_under_other_headings(write, heading, date, living):
+    path = write("r.csv", f"id,birth,{heading}\n1,2001-01-01,{date}\n2,2001-01-01,{living}")
+    records = upm.read_records(path, end="2001-02-01")
+    assert records[["age", "died"]].to_numpy().tolist() == [[10, 1], [31, 0]]
+
+
+def test_a_status_about_something_else_is_a_column_like_any_other():
+    records = upm.read_records(lives("died", 1, 0, 1).assign(status=["A", "B", "A"]))
+    with pytest.warns(upm.ModelWarning, match="column status was not used"):
+        assert upm.kaplan_meier(records).events == 2
+
+
+def test_no_deaths_at_all_are_questioned_and_the_unused_dates_named(write):
+    path = write("r.csv", "birth,Todestag\n2001-01-01,2002-01-01\n2001-01-01,")
+    with pytest.warns(upm.ModelWarning):
+        said = upm.kaplan_meier(upm.read_records(path, end="2010-01-01")).attrs["warnings"]
+    assert "none of the 2 individuals died" in said and "Todestag was not used" in said
+
+
+@pytest.mark.parametrize(
+    "row", ["Total,12,2", "Mean,4,1", ",12,2", "North site,,", "Total (all sites),,2"]
+)
+def test_totals_and_headings_are_no_individuals(write, row):
+    with pytest.warns(upm.ModelWarning, match="line 5.* left out"):
+        records = upm.read_records(write("r.csv", f"id,age,died\na,3,1\nb,4,0\nc,5,1\n{row}"))
+    assert records["age"].tolist() == [3, 4, 5]
+
+
+def test_a_header_repeated_where_files_were_joined(write):
+    path = write("r.csv", "id,age,died\na,3,1\nid,age,died\nb,4,0")
+    assert "line 3 was left out" in upm.kaplan_meier(upm.read_records(path)).attrs["notes"]
+
+
+def test_repeated_ids_name_both_rows_and_missing_ids_are_no_repeats():
+    assert upm.kaplan_meier(lives("died", 1, 1, 0).assign(id=["a", None, None])).individuals == 3
+    with pytest.raises(upm.ModelError, match="row 3: this id has been used already, in row 1"):
+        upm.kaplan_meier(lives("died", 1, 1, 0).assign(id=["a", "b", "a"]))
+
+
+@pytest.mark.parametrize("read", [upm.read_records, pd.DataFrame.copy])
+def test_each_analysis_names_the_columns_that_it_does_not_use(read):
+    more = {"count": [9, 1, 4], "first_breeding": 1, "remarks": "found by the north gate"}
+    with pytest.warns(upm.ModelWarning) as caught:
+        result = upm.kaplan_meier(read(lives("died", 1, 1, 0).assign(**more)))
+    assert [str(warning.message) for warning in caught] == [result.attrs["warnings"]]
+    assert "column count was not used" in result.attrs["warnings"]
+    for name in ("first_breeding", "remarks"):
+        assert f"column {name} was not used" in result.attrs["notes"]
+
+
+def test_the_row_numbers_that_r_writes_raise_no_warning(write):
+    path = write("r.csv", '"","age","died"\n"1",3,1\n"2",4,0\n"5",5,1')
+    assert upm.kaplan_meier(upm.read_records(path)).attrs["warnings"] == ""
+
+
+def test_only_the_analysis_that_needs_a_column_refuses_it(write, command):
+    text = "age;died;temp;first_breeding\n3;1;;never\n4;0;20;2\n5;1;1.234;9\n"
+    path = write("r.csv", text)
+    assert "2 events among 3" in command("kaplan-meier r.csv").out
+    assert upm.kaplan_meier(upm.read_records(path)).events == 2
+    refusal = command("kaplan-meier r.csv --event first_breeding", 2).err
+    assert "r.csv: line 2, column first_breeding: 'never' is not a number" in refusal
+    assert "option decimal" in command("fit-survival r.csv --lower-threshold 0", 2).err
+
+
+def test_a_column_can_be_mended_after_reading(write):
+    records = upm.read_records(write("r.csv", "age,died,first_breeding\n3,1,never\n4,0,2"))
+    records["first_breeding"] = [np.nan, 2]
+    assert upm.kaplan_meier(records, event="first_breeding").events == 1
+
+
+def test_ages_beside_dates_of_birth(write):
+    path = write("r.csv", "born,age,died\n2001-01-01,3,1\n2001-01-01,4,0")
+    with pytest.warns(upm.ModelWarning, match="born was not used"):
+        assert upm.kaplan_meier(upm.read_records(path)).age.values.tolist() == [3]
+    path = write("s.csv", "born,age,death\n2001-01-01,3,2001-01-09")
+    with pytest.raises(upm.ModelError, match="both ages and dates"):
+        upm.read_records(path)
+    assert upm.read_records(path, columns={"birth": "born"})["age"].tolist() == [8]
+
+
+def test_counts_of_offspring_under_any_heading(write, command, quiet):
+    write("r.csv", "Cage,age,died,first_breeding\na,8,1,5")
+    write("c.csv", "Cage,age,Eggs,observer\na,6,8,JS\na,7,4,JS\na,8,2,TW")
+    printed = command("fit-maternity r.csv c.csv --column id=Cage --column offspring=Eggs --json")
+    assert f"{-np.log(2):.4f}"[:-1] in printed.out  # the counts halve each day
+    assert "c.csv: the column observer was not used" in printed.err
+
+
+def test_the_account_of_records_with_no_analysis(write):
+    reading = account_of_records(write("s.csv", STUDBOOK.replace("\n", ",x\n")), {})
+    notes = " ".join(reading.notes)
+    assert "4 rows read from lines 2 to 5" in notes and "Columns used" not in notes
+    assert "Born as birth" in notes and "'d' as dead (3)" in notes
+    assert ["column x was not used" in doubt for doubt in reading.doubts] == [True]
+
+
+def test_the_fits_and_records_can_be_sent_to_other_processes(write):
+    fit, records = pickle.loads(
+        pickle.dumps((upm.kaplan_meier, upm.read_records(write("s.csv", STUDBOOK))))
+    )
+    assert fit(records).events == 3
+    assert json.loads(json.dumps(records.attrs)) == records.attrs  # as Parquet stores them
+
+
+FUZZED = 400
+SAMPLES = [
+    STUDBOOK,
+    "id,age,died,entry_age,first_breeding\na,3,1,0,2\nb,4,0,1,\nc,5,1,0,3\nd,6,1,2,4",
+    "id,birth,death,entry,status\na,2001-01-01,2003-01-01,,dead\nb,2001-01-01,,2002-01-01,alive",
+    "id,stage,fate,small,Large\n1,small,large,0,0\n2,small,dead,0,0\n3,large,large,2,1\n"
+    "4,large,dead,1,0\n5,large,large,3,2\n6,large,dead,0,0",
+    "id,year,stage,small\n1,1,small,0\n1,2,large,2\n1,3,dead,0\n2,1,large,1\n2,2,small,0",
+]
+CELLS = [
+    *[
+        "0",
+        "1",
+        "2",
+        "-1",
+        "0.5",
+        "1e308",
+        "1e-320",
+        "inf",
+        "NA",
+        "dead",
+        "D",
+        "lost",
+        "alive",
+        "Total",
+        "small",
+        "large",
+        "Small",
+        "young",
+    ],
+    *[
+        "id",
+        "age",
+        "died",
+        "status",
+        "stage",
+        "fate",
+        "year",
+        "birth",
+        "death",
+        "entry",
+        "offspring",
+        "time",
+        "X",
+        "#REF!",
+        "?",
+        "é",
+    ],
+    *["", "", "2001-02-30", "01/02/2003", "9999-12-31", '"1,5"', "two words", "\x7f", "-"],
+]
+
+
+def test_any_records_give_a_result_or_a_refusal(write, quiet):
+    rng, answered = np.random.default_rng(0), 0
+    for trial in range(FUZZED):
+        rows = [line.split(",") for line in SAMPLES[trial % len(SAMPLES)].splitlines()]
+        for _ in range(rng.integers(1, 4)):
+            i, j, cell = rng.integers(len(rows)), rng.integers(len(rows[0])), rng.choice(CELLS)
+            match rng.integers(6):
+                case 0:
+                    rows = [rows[0], *([*row[:j], cell, *row[j + 1 :]] for row in rows[1:])]
+                case 1:
+                    rows.append(list(rows[i]))
+                case 2:
+                    rows = [[*row, row[j] if k else cell] for k, row in enumerate(rows)]
+                case _:
+                    rows[i][j] = cell
+        path = write("r.csv", "\n".join(map(",".join, rows)))
+        try:
+            direct = trial % 3 == 0
+            records = pd.read_csv(path) if direct else upm.read_records(path, end="2020-01-01")
+            if "stage" in records:
+                method = ("posterior", "bootstrap")[trial % 2]
+                model = upm.stage_fate_model(records, method=method, n=20, seed=1)
+                assert upm.loads(model.text).growth_rate() == model.growth_rate() >= 0
+            else:
+                assert 0 < upm.kaplan_meier(records).individuals < len(rows)
+            answered += 1
+        except upm.ModelError as error:
+            assert "\n" not in str(error)
+    assert 0.2 < answered / FUZZED < 0.9

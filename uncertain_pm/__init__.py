@@ -32,13 +32,13 @@ if TYPE_CHECKING:
     from uncertain_pm.analysis.transient import transient as transient
     from uncertain_pm.core.stacks import growth_rate as growth_rate
     from uncertain_pm.core.stacks import side as side
-    from uncertain_pm.estimation.bootstrap import bootstrap as bootstrap
-    from uncertain_pm.estimation.fits import fit_first_breeding as fit_first_breeding
-    from uncertain_pm.estimation.fits import fit_lower_threshold as fit_lower_threshold
-    from uncertain_pm.estimation.fits import fit_maternity as fit_maternity
-    from uncertain_pm.estimation.fits import fit_survival as fit_survival
+    from uncertain_pm.estimation.accounted import bootstrap as bootstrap
+    from uncertain_pm.estimation.accounted import fit_first_breeding as fit_first_breeding
+    from uncertain_pm.estimation.accounted import fit_lower_threshold as fit_lower_threshold
+    from uncertain_pm.estimation.accounted import fit_maternity as fit_maternity
+    from uncertain_pm.estimation.accounted import fit_survival as fit_survival
+    from uncertain_pm.estimation.accounted import kaplan_meier as kaplan_meier
     from uncertain_pm.estimation.stage_fate import stage_fate_model as stage_fate_model
-    from uncertain_pm.estimation.survival import kaplan_meier as kaplan_meier
     from uncertain_pm.estimation.survival import survival_parameters as survival_parameters
     from uncertain_pm.models.in_code import function_model as function_model
     from uncertain_pm.models.in_code import integral_model as integral_model
@@ -69,15 +69,16 @@ _HOMES = {
         "matrix_model",
         "renewal_model",
     ],
-    "estimation.bootstrap": ["bootstrap"],
-    "estimation.fits": [
+    "estimation.accounted": [
+        "bootstrap",
         "fit_first_breeding",
         "fit_lower_threshold",
         "fit_maternity",
         "fit_survival",
+        "kaplan_meier",
     ],
     "estimation.stage_fate": ["stage_fate_model"],
-    "estimation.survival": ["kaplan_meier", "survival_parameters"],
+    "estimation.survival": ["survival_parameters"],
     "output.report": ["report"],
     "readers.collection": ["Collection", "read_collection"],
     "readers.records": ["read_records"],

@@ -23,17 +23,18 @@ _MONTHS = [
     "december",
 ]
 _TIME = re.compile(r"[ T]\d\d?:\d\d(:\d\d(\.\d+)?)?\s*(Z|UTC|[AP]M|[+-]\d\d:?\d\d)?$")
+_ORDINAL = re.compile(r"(?<=[0-9])(st|nd|rd|th)\b")
+_COMPACT = re.compile(r"(1[89][0-9]{2}|20[0-9]{2})(0[1-9]|1[0-2])([0-3][0-9])")  # 20040321
 
 
 def readings(cell: object) -> dict[str, datetime.date]:
     """The date under each order of day and month that makes sense of it."""
     if isinstance(cell, datetime.date):
         return dict.fromkeys(ORDERS, datetime.date(cell.year, cell.month, cell.day))
-    parts = (
-        re.findall(r"[0-9]+|[a-z]+", _TIME.sub("", str(cell)).casefold())
-        if isinstance(cell, str)
-        else []
-    )
+    text = f"{cell:.15g}" if isinstance(cell, float) else cell if isinstance(cell, str) else ""
+    text = _ORDINAL.sub("", _TIME.sub("", text).casefold())
+    compact = _COMPACT.fullmatch(text)
+    parts = list(compact.groups()) if compact else re.findall(r"[0-9]+|[a-z]+", text)
     months = [
         k
         for part in parts

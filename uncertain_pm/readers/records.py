@@ -1,55 +1,57 @@
 """Records of individuals, as a data frame with standard names."""
 
 import os
-import re
 from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from uncertain_pm import fields
-from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at, warn
+from uncertain_pm.estimation.codes import code_of, named_codes
+from uncertain_pm.estimation.columns import READ, account, in_file, need, plain, refuse_repeated_ids
 from uncertain_pm.estimation.records import check_records
 from uncertain_pm.files import as_path
-from uncertain_pm.readers.dates import ORDERS, order_of, read_date, readings
-from uncertain_pm.readers.numerals import is_missing, is_numeral
-from uncertain_pm.readers.sheet import label_of, quoted
-from uncertain_pm.readers.table import Table, read_table, table_of_frame
-
-_SPELLINGS = {
-    "id": ("individual", "animal", "studbook number"),
-    "age": ("age at death", "lifespan"),
-    "died": ("dead", "event"),
-    "entry_age": ("age at entry",),
-    "first_breeding": ("age at first breeding", "onset"),
-    "temperature": ("temp",),
-    "offspring": ("young", "nymphs"),
-    "duration": (),
-    "birth": ("born", "birth date", "date of birth", "dob"),
-    "death": ("death date", "date of death", "dod"),
-    "last_seen": ("last seen date", "date last seen"),
-    "entry": ("entry date", "date of entry"),
-    "stage": (),
-    "fate": (),
-}
-_DATES = ("birth", "death", "last_seen", "entry")
-_DAYS = {"days": 1, "weeks": 7, "months": 365.25 / 12, "years": 365.25}
-_YES, _NO = (
-    ("1", "true", "t", "yes", "y", "dead", "died"),
-    ("0", "false", "f", "no", "n", "alive", "censored"),
+from uncertain_pm.readers.dates import ORDERS
+from uncertain_pm.readers.lifespans import (
+    Calendar,
+    ages_from_dates,
+    question_the_lost,
+    read_states,
 )
+from uncertain_pm.readers.numerals import is_missing, is_numeral
+from uncertain_pm.readers.record_layout import (
+    DATES,
+    SPELLINGS,
+    find_columns,
+    holds_dates,
+    stage_names,
+    without_other_rows,
+)
+from uncertain_pm.readers.sheet import label_of
+from uncertain_pm.readers.table import Table, read_table, table_of_frame
+from uncertain_pm.reading import Reading
+
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+_DAYS = {"days": 1, "weeks": 7, "months": 365.25 / 12, "years": 365.25}
+_LABELS = ("id", "stage", "fate")
+_OPTIONAL = ("first_breeding", "temperature", "offspring", "duration")
+_OF_LIVES = ("age", "died", "status", "entry_age", *DATES)
+_OWN_OPTIONS = ("columns", "unit", "dates", "end", "dead", "alive", "lost")
 
 
 def read_records(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: Source,
     *,
     columns: Mapping[str, str] | None = None,
     unit: str = "days",
     dates: str | None = None,
     end: Any = None,
+    dead: Any = None,
+    alive: Any = None,
+    lost: Any = None,
     sheet: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -58,103 +60,210 @@ def read_records(
 ) -> pd.DataFrame:
     """Read and check a table of individuals, of their offspring, or of stages and fates.
 
-    The standard columns are `id`, `age`, `died`, `entry_age`, `first_breeding`, `temperature`,
-    `offspring`, `duration`, `stage` and `fate`; `columns={"age": "Days lived"}` maps others to
-    them. Dates of `birth` and `death` (with `last_seen` or `end` for the living, and `entry`)
-    become ages in `unit`: days, weeks, months or years. `dates` is "dmy" or "mdy". The index is
-    each row's line in the file, so that later messages can name it.
+    The standard columns are `id`, `age`, `died` or `status`, `entry_age`, `first_breeding`,
+    `temperature`, `offspring`, `duration`, `stage` and `fate`; `columns={"age": "Days lived"}` maps
+    others to them. Dates of `birth` and `death` (with `last_seen` or `end` for the living, and
+    `entry`) become ages in `unit`: days, weeks, months or years. `dates` is "dmy" or "mdy".
+    `dead`, `alive` and `lost` each name a code, or a list of codes, beyond the usual words.
+
+    Other columns keep their headings, and each analysis names those that it does not use. The
+    index is each row's line in the file, so that later messages can name it.
 
     >>> studbook = pd.DataFrame({"Born": ["2001-01-01"], "Date of death": ["2001-01-31"]})
     >>> read_records(studbook)[["age", "died"]].values.tolist()
     [[30.0, 1.0]]
     """
-    frame_given = isinstance(source, pd.DataFrame)
-    with nullcontext() if frame_given else at(str(source)):
-        options = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
-        options |= {} if range is None else {"range": range}
-        table = table_of_frame(source) if frame_given else read_table(as_path(source), options)
-        mapped = {
-            key: table.require(str(h))
-            for key, h in fields.table(columns or {}, "columns", _SPELLINGS).items()
-        }
-        found = {
-            key: table.find(key, *more) for key, more in _SPELLINGS.items() if key not in mapped
-        }
-        known = {
-            key: k for key, k in found.items() if k is not None and k not in mapped.values()
-        } | mapped
-        data = {key: _column(table, key, k) for key, k in known.items() if key not in _DATES}
-        if "birth" in known:
-            days = _DAYS[fields.choice(unit, "unit", _DAYS)]
-            order = None if dates is None else fields.choice(dates, "order of dates", ORDERS)
-            data |= _ages(table, known, data.get("died"), days, order, end)
-        elif "entry" in known and "entry_age" not in known:
-            raise ModelError(
-                f"{table.headings[known['entry']]} would be a date, which needs dates of birth. "
-                "If it is the age at entry, call it entry_age."
-            )
-        for k, heading in enumerate(table.headings):
-            if k not in known.values() and heading and heading not in data:
-                numeric = all(is_numeral(cell) or is_missing(cell) for cell in table.cells(k))
-                data[heading] = table.numbers(k) if numeric else table.labels(k)
-        name = "line" if table.sheet.kind == "line" else "row"
-        frame = pd.DataFrame(data, index=pd.Index(table.sheet.lines[1:], name=name))
-        check_records(frame)
-    frame.attrs["name"] = "Records" if frame_given else as_path(source).stem
-    warn(table.sheet.reading.doubts)
+    options = {"columns": columns, "unit": unit, "dates": dates, "end": end}
+    options |= {"dead": dead, "alive": alive, "lost": lost, "sheet": sheet, "range": range}
+    options |= {"delimiter": delimiter, "decimal": decimal, "encoding": encoding}
+    frame = records_of(source, options)
+    if "stage" not in frame:
+        # A gap in an optional column is refused only by the analysis that needs the column.
+        gaps = [key for key in _OPTIONAL if "died" in frame and _has_gaps(frame, key)]
+        need(frame, *(key for key in _OPTIONAL if key in frame and key not in gaps))
+        with in_file(frame):
+            check_records(frame.drop(columns=["id", "fate", *gaps], errors="ignore"))
+            if "died" in frame:
+                refuse_repeated_ids(frame)
+    warn(frame.attrs[READ]["doubts"])
     return frame
 
 
-def _column(table: Table, key: str, column: int) -> Any:
-    if key in ("id", "stage", "fate"):
-        return table.labels(column)
-    if key != "died":
-        return table.numbers(column)
-    words = [re.sub(r"[.,]0+$", "", label_of(cell).casefold()) for cell in table.cells(column)]
-    for row, word in enumerate(words):
-        if word not in _YES + _NO:
-            raise ModelError(
-                f"{table.place(row, column)}: {quoted(word)} must be 1 (died) or 0 (still alive)."
-            )
-    return np.array([float(word in _YES) for word in words])
+def _has_gaps(frame: pd.DataFrame, key: str) -> bool:
+    if key not in frame:
+        return False
+    return frame[key].dtype != float or (key != "first_breeding" and frame[key].isna().any())
 
 
-def _ages(
-    table: Table, known: Mapping[str, int], died: Any, days: float, order: str | None, end: Any
-) -> dict[str, Floats]:
-    if "age" in known:
-        raise ModelError(
-            "it has both ages and dates of birth. Keep one, so that they cannot conflict."
-        )
-    order = order or order_of(
-        cell for key in _DATES if key in known for cell in table.cells(known[key])
-    )
-
-    def day_numbers(key: str) -> Floats:
-        numbers = np.full(len(table), np.nan)
-        for row, cell in enumerate(table.cells(known[key]) if key in known else []):
-            if key == "birth" or not is_missing(cell):
-                with at(table.place(row, known[key])):
-                    numbers[row] = read_date(cell, order).toordinal()
-        return numbers
-
-    birth, death, seen, entry = map(day_numbers, _DATES)
-    if end is not None:
-        with at("end"):
-            seen[np.isnan(seen)] = read_date(
-                end, order if len(readings(end)) > 1 else None
-            ).toordinal()
-    last = np.where(np.isnan(death), seen, death)
-    problems = {
-        "it has no date of death. Give last_seen, or the option end": np.isnan(last),
-        "the death is before the birth": death < birth,
-        "it was last seen before its birth": last < birth,
-        "it died, but has no date of death": np.isnan(death) & (died == 1),
+def account_of_records(source: Source, options: Mapping[str, Any]) -> Reading:
+    """How a table of records reads, with no analysis. `options` are those of `read_records`."""
+    frame = records_of(source, options)
+    stages = {plain(x): x for key in ("stage", "fate") if key in frame for x in frame[key]}
+    roles = {name: name for name in frame if name in SPELLINGS and name not in (*DATES, "status")}
+    roles |= {
+        name: f"offspring in {stages[plain(name)]}" for name in frame if plain(name) in stages
     }
-    for problem, rows in problems.items():
-        if rows.any():
+    with in_file(frame):
+        if not ({"age", "stage"} & roles.keys()):
+            raise ModelError("records need a column age, birth or stage.")
+        if "stage" not in frame:
+            check_records(frame[[key for key in ("age", "died", "entry_age") if key in frame]])
+        if "died" in frame and "stage" not in frame:
+            refuse_repeated_ids(frame)
+    advice = "If a standard column has another heading, name it with the option columns (--column)."
+    return account(frame, roles, {}, advice)
+
+
+def records_of(
+    source: Source, options: Mapping[str, Any], perhaps: Mapping[str, str] | None = None
+) -> pd.DataFrame:
+    """The records, with their values left for an analysis to check as far as it needs them.
+
+    `perhaps` maps standard columns to headings that the table may lack.
+    """
+    frame_given = isinstance(source, pd.DataFrame)
+    named = named_codes(**{key: options.get(key) for key in ("dead", "alive", "lost")})
+    with nullcontext() if frame_given else at(str(source)):
+        of_table = {k: x for k, x in options.items() if k not in _OWN_OPTIONS and x is not None}
+        table = table_of_frame(source) if frame_given else read_table(as_path(source), of_table)
+        mapped = options.get("columns") or {}
+        known, faults = find_columns(table, mapped, perhaps or {})
+        table = without_other_rows(table, known)
+        for key in faults.keys() & {"stage", "fate"}:
+            raise ModelError(faults[key])
+        lives: dict[str, Any] = {}
+        behind: dict[str, dict[str, str]] = {}
+        try:
+            for key in (key for key in _OF_LIVES if key in faults):
+                raise ModelError(faults[key])
+            lives, behind = _lives(table, known, {} if "stage" in known else named, options)
+        except ModelError as error:
+            if "stage" not in known:
+                raise
+            # Stages and fates need none of this, so it waits for an analysis that does.
+            faults |= dict.fromkeys(("age", "died"), str(error))
+            known = {key: k for key, k in known.items() if key not in _OF_LIVES}
+        data, headings = _columns(table, known, lives, behind, faults)
+        if "stage" in data and "fate" in data and named:
+            data["fate"] = [named.get(code_of(fate), fate) for fate in data["fate"]]
+        for k, heading in enumerate(table.headings):
+            table.account.use(k, heading)  # all are in the frame, and each analysis has its say
+        reading = table.reading()
+    name = "line" if table.sheet.kind == "line" else "row"
+    frame = pd.DataFrame(data, index=pd.Index(table.sheet.lines[1:], name=name))
+    frame.attrs["name"] = "Records" if frame_given else as_path(source).stem
+    frame.attrs[READ] = {
+        "source": "" if frame_given else str(source),
+        "files": list(map(str, reading.files)),
+        "notes": [note.partition(" Columns used:")[0] for note in reading.notes],
+        "doubts": list(reading.doubts),
+        "headings": headings,
+        "behind": behind,
+        "faults": faults,
+    }
+    return frame
+
+
+def _lives(
+    table: Table, known: dict[str, int], named: Mapping[str, str], options: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
+    """`age`, `died` and `entry_age`, and the headings from which any of them was worked out."""
+    _choose_ages_or_dates(table, known, options)
+    if not known.keys() & {"age", "birth", "died"}:
+        return {}, {}
+    states = read_states(table, known, named)
+    lives: dict[str, Any] = {
+        key: table.numbers(known[key]) for key in ("age", "entry_age") if key in known
+    }
+    sources = {"died": ["died", "status"]} if "status" in known else {}
+    if "birth" in known:
+        unit = fields.choice(options.get("unit", "days"), "unit", _DAYS)
+        if (order := options.get("dates")) is not None:
+            fields.choice(order, "order of dates", ORDERS)
+        calendar = Calendar(_DAYS[unit], order, options.get("end"))
+        lives = ages_from_dates(table, known, states, calendar) | lives
+        table.account.note(f"the ages are in {unit}.")
+        sources = {"age": ["birth", "death", "last_seen"], "died": ["death", "died", "status"]}
+        sources |= {"entry_age": ["entry"]} if "entry" in known else {}
+    elif known.keys() & {"died", "status"}:
+        lives["died"] = 1.0 * (states == "dead")
+    if "died" in lives:
+        question_the_lost(table, states, lives["died"])
+    return lives, {
+        made: {table.headings[known[key]]: key for key in keys if key in known}
+        for made, keys in sources.items()
+    }
+
+
+def _choose_ages_or_dates(table: Table, known: dict[str, int], options: Mapping[str, Any]) -> None:
+    """Take out of `known` whichever are not to be used. They stay as columns like any other."""
+    mapped = options.get("columns") or {}
+    if "age" in known and "birth" in known:
+        ended = known.keys() & {"death", "last_seen"} or options.get("end") is not None
+        if ("age" in mapped) == ("birth" in mapped) and ended:
             raise ModelError(
-                f"{table.place(int(np.argmax(rows)), known['birth']).partition(',')[0]}: {problem}."
+                "it has both ages and dates of birth, which could conflict. Keep one, or choose "
+                "with the option columns (--column age=HEADING or birth=HEADING)."
             )
-    ages = {"age": (last - birth) / days, "died": 1.0 * ~np.isnan(death) if died is None else died}
-    return ages | ({"entry_age": np.nan_to_num(entry - birth) / days} if "entry" in known else {})
+        del known["age" if "birth" in mapped and "age" not in mapped else "birth"]
+    if "entry_age" in known:
+        known.pop("entry", None)
+    if "birth" in known:
+        return
+    if "entry" in known:
+        dated = holds_dates(table, known["entry"])
+        raise ModelError(
+            f"{table.headings[known['entry']]} {'is' if dated else 'would be'} a date, which needs "
+            "dates of birth in place of ages. For the age at entry, call the column entry_age."
+        )
+    for key in DATES:
+        known.pop(key, None)
+
+
+def _columns(
+    table: Table,
+    known: Mapping[str, int],
+    lives: Mapping[str, Any],
+    behind: Mapping[str, Mapping[str, str]],
+    faults: dict[str, str],
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """Every column for the frame, and the heading of each that has another name there."""
+    data, headings = {}, {}
+    for key in SPELLINGS:
+        if key in lives:
+            data[key] = lives[key]
+        elif key in known and key in (*_LABELS, *_OPTIONAL):
+            data[key] = (
+                table.labels(known[key])
+                if key in _LABELS
+                else _values(table, known[key], key, faults)
+            )
+        if key in data and key in known and key not in behind:
+            headings[key] = table.headings[known[key]]
+    claimed = {k for key, k in known.items() if key in data or key in DATES}
+    # Under one of these names a column would pass for one that had been read as such.
+    reserved = {"age", "died", "entry_age", *faults} - {"id", *stage_names(table, known)}
+    for k, heading in enumerate(table.headings):
+        if k not in claimed:
+            name = heading or f"column {k + 1}"
+            while name in data or name in reserved:
+                name += " (other)"
+            if heading not in (name, "") and table.headings.count(heading) == 1:
+                headings[name] = heading
+            cells = [cell for cell in table.cells(k) if not is_missing(cell)]
+            numeric = 2 * sum(map(is_numeral, cells)) >= len(cells)
+            data[name] = _values(table, k, name, faults) if numeric else table.labels(k)
+    return data, headings
+
+
+def _values(table: Table, column: int, name: str, faults: dict[str, str]) -> list[Any]:
+    """A column's numbers. A cell that is none stays text, and its refusal waits in `faults`."""
+    values: list[Any] = []
+    for row, cell in enumerate(table.cells(column)):
+        try:
+            values.append(table.number(row, column))
+        except ModelError as error:
+            faults.setdefault(name, str(error))
+            # The mark keeps pandas from settling what 1.234 means.
+            values.append(label_of(cell) + " (?)" * is_numeral(cell))
+    return values

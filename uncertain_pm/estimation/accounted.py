@@ -1,0 +1,119 @@
+"""The fits as users call them: each sees the columns that it needs, and names the others."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, ParamSpec
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from uncertain_pm.errors import warn
+from uncertain_pm.estimation import bootstrap as resampling
+from uncertain_pm.estimation import fits, survival
+from uncertain_pm.estimation.columns import about, account, in_file, need, refuse_repeated_ids
+from uncertain_pm.estimation.records import check_records
+from uncertain_pm.reading import Reading, doubting
+
+_P = ParamSpec("_P")
+_Needs = Callable[[Mapping[str, Any]], Mapping[str, Any]]
+
+#: Standard columns whose meaning is known, so that leaving them out misreads nothing.
+_HARMLESS = {
+    "first_breeding": "This analysis does not need it.",
+    "offspring": "This analysis does not need it.",
+    "duration": "This analysis does not need it.",
+    "temperature": "All temperatures are pooled.",
+}
+_COUNTS = ("id", "age", "offspring", "duration")
+_ADVICE = (
+    "Each row counted as one {}, and all were pooled. If a standard column has another heading, "
+    "name it with the option columns (--column)."
+)
+
+
+def _accounted(fit: Callable[_P, xr.Dataset], needs: _Needs) -> Callable[_P, xr.Dataset]:
+    """`needs` says, from a call's arguments, whether it uses each of the optional columns."""
+    signature = inspect.signature(fit)
+
+    @wraps(fit)
+    def with_account(*args: _P.args, **kwargs: _P.kwargs) -> xr.Dataset:
+        call = signature.bind(*args, **kwargs)
+        call.apply_defaults()
+        given = call.arguments
+        need(given["records"], "age", "died")
+        needed = [name for name, wanted in needs(given).items() if wanted]
+        need(given["records"], *needed)
+        used = ["id", "age", "died", "entry_age", *needed]
+        records, reading = _narrowed(given["records"], used, "individual")
+        with in_file(records):
+            refuse_repeated_ids(records)
+        given["records"] = records.drop(columns=[] if "id" in needed else "id", errors="ignore")
+        if given.get("offspring") is not None:
+            need(given["offspring"], "id", "age", "offspring")
+            given["offspring"], more = _narrowed(given["offspring"], _COUNTS, "count")
+            reading += more
+        result = fit(*call.args, **call.kwargs)
+        reading += _implausible(records)
+        warn(reading.doubts)
+        for key, lines in (("warnings", reading.doubts), ("notes", reading.notes)):
+            result.attrs[key] = "\n".join([*result.attrs[key].splitlines(), *lines])
+        return result
+
+    with_account.__module__ = __name__  # where pickle looks for it
+    return with_account
+
+
+def _narrowed(frame: pd.DataFrame, used: Any, row: str) -> tuple[pd.DataFrame, Reading]:
+    """The frame without the standard columns that are not used, whose faults do not count."""
+    roles = {name: name for name in used if name in frame}
+    need(frame, *roles)
+    with in_file(frame):
+        check_records(frame[[name for name in roles if name != "id"]])
+    unneeded = [name for name in (*_HARMLESS, "died", "fate") if name not in roles]
+    reading = account(frame, roles, _HARMLESS, _ADVICE.format(row))
+    return frame.drop(columns=unneeded, errors="ignore"), reading
+
+
+def _implausible(records: pd.DataFrame) -> Reading:
+    doubts, count = [], len(records)
+    if not pd.to_numeric(records["died"]).any():
+        doubts.append(
+            f"none of the {count:,} individuals died. If some did, name the column of their dates "
+            "or their status with the option columns (--column)."
+        )
+    if "first_breeding" in records and records["first_breeding"].isna().all():
+        doubts.append(f"none of the {count:,} individuals has an age at first breeding.")
+    return doubting(*(about(records, text) for text in doubts))
+
+
+def _warmth(given: Mapping[str, Any]) -> dict[str, bool]:
+    return {"temperature": given["lower_threshold"] is not None}
+
+
+def _for_bootstrap(given: Mapping[str, Any]) -> dict[str, Any]:
+    records, counted = given["records"], given["offspring"] is not None
+    heat = pd.to_numeric(records.get("temperature", np.nan), errors="coerce")
+    return {
+        "id": counted,
+        "first_breeding": counted or given["degree_days"] or "first_breeding" in records,
+        # In plain days the temperatures only say within which groups to resample.
+        "temperature": given["degree_days"] or np.all(pd.notna(heat)),
+    }
+
+
+kaplan_meier = _accounted(
+    survival.kaplan_meier, lambda given: {"first_breeding": given["event"] == "first_breeding"}
+)
+fit_survival = _accounted(fits.fit_survival, _warmth)
+fit_first_breeding = _accounted(
+    fits.fit_first_breeding, lambda given: {"first_breeding": True} | _warmth(given)
+)
+fit_maternity = _accounted(
+    fits.fit_maternity, lambda given: {"id": True, "first_breeding": True} | _warmth(given)
+)
+fit_lower_threshold = _accounted(
+    fits.fit_lower_threshold, lambda given: {"first_breeding": True, "temperature": True}
+)
+bootstrap = _accounted(resampling.bootstrap, _for_bootstrap)
