@@ -7,8 +7,10 @@ from typer import Argument, Option
 
 import uncertain_pm as upm
 from uncertain_pm.cli import options as o
+from uncertain_pm.cli.printing import say
 from uncertain_pm.cli.results import write_model_file
 from uncertain_pm.cli.runner import command
+from uncertain_pm.errors import ModelError, shown
 
 _PANEL = "Field data"
 
@@ -21,20 +23,36 @@ Threshold = Annotated[
 Classes = Annotated[str | None, Option(metavar="0,6,18", help="The ages that bound the classes.")]
 Step = Annotated[float, Option(help="The model's time step, in the unit of the ages.")]
 Earliest = Annotated[float | None, Option(help="The earliest age of breeding, if it is known.")]
-_RECORDS = ("column", "unit", "dates", "end", *o.TABLES)
+o.SHARED.update(
+    dead=o._for_files(str | None, None, "The codes for death, with commas.", metavar="CODES"),
+    alive=o._for_files(str | None, None, "The codes for alive when last seen.", metavar="CODES"),
+    lost=o._for_files(str | None, None, "The codes for a fate that is not known.", metavar="CODES"),
+)
+_RECORDS = ("column", "unit", "dates", "end", "dead", "alive", "lost", *o.TABLES)
+_OF_COUNTS = ("offspring", "duration")
 
 
 def _read(path: Path, options: dict[str, Any]) -> Any:
+    """The records. Their values are checked by the analysis, as far as it needs them."""
+    from uncertain_pm.readers.records import records_of
+
     reading = {key: options.pop(key) for key in _RECORDS}
-    return upm.read_records(
-        path, columns=o.assignments(reading.pop("column"), "--column"), **reading
-    )
+    reading |= {key: o.names(reading[key]) for key in ("dead", "alive", "lost")}
+    reading["columns"] = o.assignments(reading.pop("column"), "--column")
+    return records_of(path, reading)
 
 
 def _counts(path: Path | None, options: dict[str, Any]) -> Any:
-    return path and upm.read_records(
-        path, **{key: options[key] for key in o.TABLES if key != "sheet"}
-    )
+    """The counts of offspring, which take from `options` the headings that are theirs alone."""
+    if path is None:
+        return None
+    from uncertain_pm.readers.records import records_of
+
+    columns = o.assignments(options["column"], "--column")
+    options["column"] = [f"{key}={x}" for key, x in columns.items() if key not in _OF_COUNTS]
+    reading = {key: options[key] for key in o.TABLES if key not in ("sheet", "range")}
+    reading["columns"] = {key: x for key, x in columns.items() if key in _OF_COUNTS}
+    return records_of(path, reading, {key: x for key, x in columns.items() if key in ("id", "age")})
 
 
 def _ages(text: str | None) -> Any:
@@ -123,6 +141,20 @@ def stage_fate(
         list[str] | None,
         Option(metavar="FROM:TO=RATE", help="Survival of a stage with no records."),
     ] = None,
+    possible: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FROM:TO", help="A fate that was not seen but can happen, or none. Repeatable."
+        ),
+    ] = None,
+    offspring: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN=STAGE",
+            help="The stage that a column's offspring enter; or COLUMN:STAGE=NUMBER, for so many "
+            "from each one counted. Repeatable.",
+        ),
+    ] = None,
     method: Annotated[str, Option(help="posterior or bootstrap.")] = "posterior",
     n: Annotated[int, Option("--n", help="The number of resamples.")] = 2000,
     **options: Any,
@@ -131,7 +163,40 @@ def stage_fate(
     rates: dict[str, dict[str, float]] = {}
     for pair, rate in o.numbers(known, "--known").items():
         rates.setdefault(pair.partition(":")[0], {})[pair.partition(":")[2]] = rate
+    codes: dict[str, Any] = {key: o.names(options[key]) for key in ("dead", "lost")}
+    options |= dict.fromkeys(codes)
     model = upm.stage_fate_model(
-        _read(records, options), stages=o.names(stages), known=rates, method=method, n=n, **options
+        _read(records, options),
+        stages=o.names(stages),
+        known=rates,
+        possible=_possible(possible) if possible else None,
+        offspring=_offspring(offspring or []),
+        method=method,
+        n=n,
+        **codes,
+        **options,
     )
     write_model_file(file, model.text)
+    say([f"Note: {note}" for note in model._reading.notes])
+
+
+def _possible(given: list[str]) -> dict[str, list[str]]:
+    fates: dict[str, list[str]] = {}
+    for text in (text for text in given if text != "none"):
+        source, colon, fate = (part.strip() for part in text.partition(":"))
+        if not (source and colon and fate):
+            raise ModelError(f"--possible takes FROM:TO, or none, but got {shown(text)}.")
+        fates.setdefault(source, []).append(fate)
+    return fates
+
+
+def _offspring(given: list[str]) -> dict[str, Any]:
+    entered: dict[str, dict[str, float]] = {}
+    for text in given:
+        [(left, right)] = o.assignments([text], "--offspring").items()
+        column, colon, stage = left.partition(":")
+        stage, each = (stage, o.as_number(right, f"--offspring {left}")) if colon else (right, 1)
+        if stage.strip() in entered.setdefault(column.strip(), {}):
+            raise ModelError(f"--offspring gives {column} and {stage} twice.")
+        entered[column.strip()][stage.strip()] = each
+    return entered
