@@ -139,6 +139,7 @@ def _of_survival(tally: Tally) -> list[str]:
         f"None of the {sizes[j]:,} in {stages[j]} died. Their nominal survival is 1, but could be "
         f"as low as {1 - most(j):.3g}, which the draws allow for."
         for j in tally.none_died
+        if sizes[j] >= _FEW_RECORDS  # among so few it is no surprise
     ] + [
         f"None of the {sizes[j]:,} in {stages[j]} survived, but their survival could be up to "
         f"{most(j):.2g}. In the draws, survivors stay in {stages[j]}. Say where they would go with "
