@@ -82,11 +82,28 @@ class FormulaMatrix(ProgramMatrix):
 
     def doubts(self, point: Values) -> list[str]:
         sums = self._survival_sums(point)[:, 0]
-        return super().doubts(point) + [
+        too_many = [
             f"Survival in column {k + 1} ({self.stages[k]}) sums to {sums[k]:.10g}, but no more "
             "than all individuals can survive. Is some of it reproduction?"
             for k in np.flatnonzero(sums > _ABOVE_ONE)[:10]
         ]
+        return [*super().doubts(point), *too_many, *self._implausible(sums)]
+
+    def _implausible(self, survival: Floats) -> list[str]:
+        """What a file with a column left out or misread comes to."""
+        if not self._split:
+            return []
+        doubts = []
+        if not any(cell.part == "reproduction" for cell in self._cells):
+            doubts.append(
+                "There is no reproduction at all, so λ shows only how fast individuals die. Was "
+                "fertility left out, or not measured?"
+            )
+        if (abs(survival - 1) <= _ABOVE_ONE - 1).all():
+            doubts.append(
+                "There are no deaths at all: survival is 1 in every stage. Is that meant?"
+            )
+        return doubts
 
     def doubts_about(self, draws: Values, nominal: Values) -> list[str]:
         if not self._split:
