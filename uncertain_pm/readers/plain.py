@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from uncertain_pm import fields
-from uncertain_pm.errors import ModelError, shown
+from uncertain_pm.errors import ModelError, listed, shown
 from uncertain_pm.models.grids import cell_name, read_stages
 from uncertain_pm.models.in_code import from_spec
 from uncertain_pm.models.model import Model
@@ -41,12 +41,21 @@ def plain_model(
     if vary is not None and sample_sizes is not None:
         raise ModelError("give vary or sample_sizes, not both.")
     remarks, stages = [], read_stages(matrix.stages, len(matrix.grid))
+    guess = ""
     if sample_sizes is not None and survival is None:
         survival = _like_survival(matrix.grid)
-        remarks.append(
+        births = [
+            f"row {i + 1} column {j + 1}"
+            for i, row in enumerate(matrix.grid)
+            for j, entry in enumerate(row)
+            if entry != survival[i][j]
+        ]
+        guess = (
             "For the sample sizes, entries above 1 and those to the right in the first row were "
-            "taken as reproduction, and the rest as survival. A model file can say otherwise."
+            f"taken as reproduction ({listed(births) or 'none'}), and the rest as survival. To say "
+            "otherwise, give survival, reproduction and sample_sizes in a model file's [matrix]."
         )
+        remarks.append(guess)
     if survival is None:
         remarks += _too_large(matrix.grid, stages)
     grids: dict[str, Any] = {"rows": matrix.grid}
@@ -66,7 +75,12 @@ def plain_model(
         "parameters": parameters,
         "matrix": {"stages": matrix.stages, **grids, "sample_sizes": sample_sizes},
     }
-    return from_spec(whole, reading=matrix.reading + doubting(*remarks))
+    try:
+        return from_spec(whole, reading=matrix.reading + doubting(*remarks))
+    except ModelError as error:
+        if guess and "survival" in str(error):
+            raise ModelError(f"{error} That rests on a guess. {guess}") from None
+        raise
 
 
 def with_harvest(model: Model) -> str:
