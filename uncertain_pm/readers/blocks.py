@@ -8,19 +8,18 @@ them.
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
-from typing import Any
-
-import numpy as np
 
 from uncertain_pm import limits
 from uncertain_pm.errors import ModelError, shown
 from uncertain_pm.readers import labels
 from uncertain_pm.readers.account import could_matter
-from uncertain_pm.readers.cells import Text, filled, is_blank, is_datum
-from uncertain_pm.readers.grid import MISSING, Block, Grid
+from uncertain_pm.readers.cells import filled, is_blank, is_datum
+from uncertain_pm.readers.grid import Block, Grid
+from uncertain_pm.readers.islands import find_islands
 from uncertain_pm.readers.kinds import REFUSALS, kind_of
 from uncertain_pm.readers.labels import is_margin, is_total, text_of
 from uncertain_pm.readers.numerals import is_numeral
+from uncertain_pm.readers.rectangles import other_kind, with_labels
 from uncertain_pm.readers.sheet import table_span, uneven_lines
 from uncertain_pm.readers.surroundings import claim_titles
 
@@ -46,7 +45,7 @@ def find_blocks(grid: Grid) -> list[Block]:
         except ModelError as error:
             refusal = error
     if labelled or refusal:
-        blocks += _islands(grid)
+        blocks += find_islands(grid)
     if not blocks:
         lines = (*grid.cells[:50], *list(zip(*grid.cells[:50], strict=True))[:2])
         kind = next(filter(None, map(kind_of, lines)), None)
@@ -138,10 +137,13 @@ def _crowded(grid: Grid, block: Block) -> str:
     def numbers(places: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
         return [p for p in places if grid.is_entry(grid.at(*p)) and not grid.used[p]]
 
+    def explains(cell: object) -> bool:
+        return is_margin(cell) and text_of(cell) not in grid.down(block)
+
     below, beside = numbers([(i, k) for k in block.columns]), numbers([(k, j) for k in block.rows])
-    if below and any(is_margin(cell) for cell in grid.cells[i][side : below[0][1]]):
+    if below and any(explains(cell) for cell in grid.cells[i][side : below[0][1]]):
         below = []
-    if beside and any(is_margin(grid.at(k, j)) for k in range(header - 1, beside[0][0])):
+    if beside and any(explains(grid.at(k, j)) for k in range(header - 1, beside[0][0])):
         beside = []
     row, column = text_of(grid.at(i, side)), text_of(grid.at(header, j))
     if below and beside and row and column:
@@ -180,7 +182,7 @@ def _whole(grid: Grid) -> Block:
             f"the table has {len(down):,} rows and {len(along):,} columns. A matrix is square, "
             f"and has at most {limits.STAGES:,} stages."
         )
-    block = _with_labels(grid, down, along)
+    block = with_labels(grid, down, along)
     if len(block.rows) != len(block.columns) or not block.rows:
         several = len(block.rows) > len(block.columns) > 1 and not len(block.rows) % len(
             block.columns
@@ -191,7 +193,7 @@ def _whole(grid: Grid) -> Block:
             + " If these are several matrices, put an empty row between them."
             * several
         )
-    if kind := _other_kind(grid, block):
+    if kind := other_kind(grid, block):
         raise OtherTable(kind)
     body = [[grid.cells[i][j] for j in block.columns] for i in block.rows]
     for edge in (body[0], body[-1], [row[0] for row in body], [row[-1] for row in body]):
@@ -221,141 +223,3 @@ def _question_gaps(grid: Grid, block: Block) -> None:
         block.guesses.append("the empty rows and columns inside it were taken to mean nothing.")
     elif blanks and block.header is None and block.side is None and not grid.page.bounds:
         block.guesses.append("it has no labels, so any blank row or column at its edge was missed.")
-
-
-def _with_labels(grid: Grid, rows: Sequence[int], columns: Sequence[int]) -> Block:
-    """The block in a rectangle whose first row and column may hold labels. A bad entry is none."""
-    top, left = [grid.cells[rows[0]][j] for j in columns], [grid.cells[i][columns[0]] for i in rows]
-    guesses = []
-
-    def words(cells: Sequence[Any]) -> bool:
-        distinct = len(set(cells)) == len(cells) and not any(map(is_blank, cells))
-        return distinct and sum(map(grid.is_entry, cells)) < len(cells) / 2 and set(cells) != {"NA"}
-
-    def names(cells: Sequence[Any], which: str) -> bool:
-        texts = list(map(text_of, cells))
-        body = grid.cells[rows[-1]][columns[-1]]
-        marked = all(isinstance(x, Text) or not is_numeral(x) for x in cells)
-        if words(cells) or (marked and not isinstance(body, Text) and _ages(texts)):
-            return True
-        if counts := len(cells) > 2 and labels.first_number(texts) is not None:
-            guesses.append(f"its first {which}, {', '.join(texts[:3])}..., was taken for labels.")
-        return counts
-
-    if len(top) != len(left):
-        header = len(left) == len(top) + 1 and names(top, "row")
-        side = len(top) == len(left) + 1 and names(left, "column")
-        if not (header or side):  # only to count what is left in the refusal
-            header = side = len(top) > 1 < len(left) and words(top[1:]) and words(left[1:])
-            header, side = header or words(top), side or words(left)
-    elif len(top) == 1 or grid.is_entry(top[0]) or top[0] in MISSING or str(top[0])[:1] == "#":
-        header = side = False
-    else:
-        across, down = list(map(text_of, top[1:])), list(map(text_of, left[1:]))
-        named = words(top[1:]), words(left[1:])
-        counted = [labels.first_number(texts) is not None for texts in (across, down)]
-        # Labels such as 0-1 or 2+ can look like entries, but entries do not repeat down the side.
-        same = (
-            bool(labels.matched(across, down))
-            and not any(map(is_blank, across))
-            and (
-                not all(map(is_numeral, across))
-                or (len(across) > 2 and all(map(str.isdigit, across)))
-            )
-        )
-        header = side = (
-            same
-            or (all(counted) and len(across) > 1)
-            or (any(named) and all(a or b for a, b in zip(named, counted, strict=True)))
-        )
-    return Block(
-        rows[header:],
-        columns[side:],
-        rows[0] if header else None,
-        columns[0] if side else None,
-        guesses=guesses,
-    )
-
-
-def _ages(texts: Sequence[str]) -> bool:
-    return labels.rising([text.strip("<>≥+").partition("-")[0] for text in texts])
-
-
-def _other_kind(grid: Grid, block: Block) -> str | None:
-    corner = grid.corner(block)
-    return kind_of([corner, *grid.across(block)]) or kind_of([corner, *grid.down(block)])
-
-
-def _islands(grid: Grid) -> Iterator[Block]:
-    """The squares of entries that no other number touches."""
-    from scipy import ndimage
-
-    free = ~grid.used & np.array([[grid.is_slot(cell) for cell in row] for row in grid.cells])
-    _clear_margins(grid, free)
-    # One empty row or column stands for each gap.
-    ys, xs = (np.cumsum(np.diff(at, prepend=at[0]).clip(0, 2)) for at in (grid.lines, grid.columns))
-    spread = np.zeros((ys[-1] + 1, xs[-1] + 1), bool)
-    spread[np.ix_(ys, xs)] = free
-    for down, along in ndimage.find_objects(ndimage.label(spread, np.ones((3, 3)))[0]):
-        rows = range(*np.searchsorted(ys, [down.start, down.stop]))
-        columns = range(*np.searchsorted(xs, [along.start, along.stop]))
-        if min(len(rows), len(columns)) < 2 or grid.used[np.ix_(rows, columns)].any():
-            continue
-        block = _island(grid, rows, columns)
-        if block and not _other_kind(grid, block):
-            grid.claim(block)
-            yield block
-
-
-def _clear_margins(grid: Grid, free: Any) -> None:
-    """Take out what labels show to be no entries: totals, a λ, a start vector, a year above."""
-    for i, row in enumerate(grid.cells):
-        if all(map(labels.is_year, filled(row))):
-            free[i] = False
-        for j, cell in enumerate(row):
-            if free[i, j] or not is_margin(cell):
-                continue
-            along = grid.is_entry(grid.at(i, j + 1)) and grid.columns[j + 1] == grid.columns[j] + 1
-            line = free[i, j + 1 :] if along else free[i + 1 :, j]
-            places = grid.columns[j:] if along else grid.lines[i:]
-            line[np.logical_and.accumulate(line & (np.diff(places) == 1))] = False
-
-
-def _island(grid: Grid, rows: range, columns: range) -> Block | None:
-    i, j = rows[0] - 1, columns[0] - 1
-
-    def are_labels(places: list[tuple[int, int]]) -> bool:
-        cells = [grid.at(*place) for place in places]
-        return (
-            "" not in cells and len(set(cells)) == len(cells) and not any(map(grid.is_entry, cells))
-        )
-
-    top, left = [(i, k) for k in columns], [(k, j) for k in rows]
-    header = i >= 0 and grid.lines[i] + 1 == grid.lines[i + 1] and are_labels(top)
-    side = j >= 0 and grid.columns[j] + 1 == grid.columns[j + 1] and are_labels(left)
-    block = Block(rows, columns, i if header else None, j if side else None)
-    if len(rows) != len(columns) or not (header or side):
-        inner = _with_labels(grid, rows, columns)
-        block = Block(
-            inner.rows,
-            inner.columns,
-            block.header if inner.header is None else inner.header,
-            block.side if inner.side is None else inner.side,
-            guesses=inner.guesses,
-        )
-    if len(block.rows) != len(block.columns) or not 1 < len(block.rows) <= limits.STAGES:
-        return None
-    if block.header is not None and kind_of(grid.cells[block.header][max(j, 0) : columns[-1] + 2]):
-        return None
-    body = [grid.cells[i][j] for i in block.rows for j in block.columns]
-    if sum(map(grid.is_entry, body)) < 2 or ("" in body and not (header or side)):
-        return None
-    # Codes that run alongside are further columns of a table, or entries that are not understood.
-    k, m = columns[-1] + 1, rows[-1] + 1
-    beside = [grid.at(i, k) for i in block.rows if k < grid.width and not grid.used[i, k]]
-    touches = k < grid.width and grid.columns[k] == grid.columns[k - 1] + 1
-    codes = [x for x in filled(beside) if not grid.is_slot(x) and could_matter([x])]
-    below = [grid.at(m, j) for j in block.columns]
-    if touches and len(codes) == len(block.rows) and "" not in below:
-        return None
-    return block

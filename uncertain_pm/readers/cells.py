@@ -19,6 +19,10 @@ class Text(str):
     """What the file marks as text though it looks like a number, as R marks the label "1"."""
 
 
+class Caption(str):
+    """The name that R prints above an item of a list."""
+
+
 class Unsaved(str):
     """A spreadsheet's formula, whose value the file does not hold."""
 

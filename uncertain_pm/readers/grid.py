@@ -2,15 +2,15 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from uncertain_pm import limits
+from uncertain_pm.arrays import Flags
 from uncertain_pm.errors import ModelError
 from uncertain_pm.formulas.parser import parse
-from uncertain_pm.readers.cells import Unsaved, is_blank, is_error, letters
+from uncertain_pm.readers.cells import Text, Unsaved, is_blank, is_error, letters
 from uncertain_pm.readers.labels import text_of
 from uncertain_pm.readers.numerals import Numerals, is_numeral
 from uncertain_pm.readers.pages import Page
@@ -57,7 +57,11 @@ class Grid:
             [rows[line][k] if k < length else "" for k in self.columns]
             for line, length in zip(self.lines, self.lengths, strict=True)
         ]
-        self.numerals = Numerals.of(chain.from_iterable(self.cells), decimal, page.delimiter)
+        # Labels such as "2.5" keep their point in a table of decimal commas.
+        by_weight = (
+            x for last in (0, 1) for row in self.cells for x in row if isinstance(x, Text) == last
+        )
+        self.numerals = Numerals.of(by_weight, decimal, page.delimiter)
         self.height, self.width = len(self.lines), len(self.columns)
         self.used = np.zeros((self.height, self.width), bool)
         self._entries: dict[str, bool] = {}
@@ -95,12 +99,14 @@ class Grid:
         both = block.header is not None and block.side is not None
         return self.at(block.header or 0, block.side or 0) if both else ""
 
-    def claim(self, block: Block) -> None:
-        self.used[np.ix_(block.rows, block.columns)] = True
+    def claim(self, block: Block, marks: Flags | None = None) -> None:
+        """Mark the block's entries and labels as used, or else in `marks`."""
+        marks = self.used if marks is None else marks
+        marks[np.ix_(block.rows, block.columns)] = True
         if block.header is not None:
-            self.used[block.header, list(block.columns)] = True
+            marks[block.header, list(block.columns)] = True
         if block.side is not None:
-            self.used[list(block.rows), block.side] = True
+            marks[list(block.rows), block.side] = True
 
     def place(self, row: int, column: int) -> str:
         return self.page.place(self.lines[row], self.columns[column])

@@ -13,11 +13,15 @@ _NEXT = re.compile(r"(?i)^to\b|(?<![^\W_])t ?\+ ?1[)\]]?$|\bnext\b|^fate\b")
 _TOTAL = re.compile(r"(?i)(?:(?:col|column|row|grand)[ .]*)?(?:totals?|sums?|Σ)")
 _LAMBDA = re.compile(r"(?i)(?:lambda|λ|(?:dominant )?eigenvalue|(?:population )?growth rate)1?\W*")
 _SIZES = re.compile(r"(?i)(?:n|sample sizes?|n\W*obs)\W*")
-_MARGIN = re.compile(
-    r"(?i)(?:[wv]|[nN]\W*(?:0|t\W*[01]?)?|r0|s\.?[ed])\W*$|(?:start|initial|population|pop\b|"
-    r"abundance|counts?\b|numbers?\b|no\. |stable|ssd|sad|reproductive value|repro\w*\W*val|rv\b|"
-    r"eigen|vector|total|sum\b|mortality|dead|death|died|notes?\b|comment|source|damping|"
-    r"generation|sample|year$|site$)"
+#: A margin's label has one of these words, and none but these and the next.
+_MARGINS = re.compile(
+    r"n|n0|nt|w|v|r0|se|sd|totals?|sums?|lambda|λ|start(ing)?|initial|pop(ulation)?|abundance|"
+    r"counts?|numbers?|individuals|stable|ssd|sad|rv|values?|eigen(values?|vectors?)?|vector|"
+    r"mortality|dead|deaths?|died|notes?|comments?|source|damping|generation|sample|year|site"
+)
+_FILLERS = re.compile(
+    r"of|at|in|the|no|t|[0-9]+|col(umn)?|row|size|stage|age|structure|dist(ribution)?|survival|"
+    r"repro(ductive)?|left|right|dominant|ratio|time|rate|growth|plants|animals|females|obs\w*"
 )
 
 
@@ -101,8 +105,11 @@ def is_sample_size(cell: object) -> bool:
 
 def is_margin(cell: object) -> bool:
     """Whether a label names what people put beside a matrix, and is no part of it."""
-    return isinstance(cell, str) and (
-        is_total(cell) or is_lambda(cell) or bool(_MARGIN.match(cell))
+    if not isinstance(cell, str):
+        return False
+    words = [w for w in re.findall(r"[^\W_]+", cell.casefold()) if not _FILLERS.fullmatch(w)]
+    return (
+        is_total(cell) or is_lambda(cell) or (bool(words) and all(map(_MARGINS.fullmatch, words)))
     )
 
 

@@ -111,6 +111,9 @@ def _named(found: Sequence[tuple[Page, Block, MatrixFile | str]]) -> list[Record
     ]
     keys = dict.fromkeys(key for own in titles for key in own)
     telling = [key for key in keys if len({own.get(key) for own in titles}) > 1]
+    shared = [key for key in telling if all(key in own for own in titles)]
+    if len({tuple(map(own.get, shared)) for own in titles}) == len(titles):
+        telling = shared
     ids = [" ".join(filter(None, map(own.get, telling))) for own in titles]
     ids = ids if all(ids) or len(set(ids)) == len(ids) else [""] * len(ids)
     records = []

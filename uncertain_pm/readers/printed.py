@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from uncertain_pm.readers.cells import Row, Text, check_cells
+from uncertain_pm.readers.cells import Caption, Row, Text, check_cells
 from uncertain_pm.readers.numerals import is_numeral
 from uncertain_pm.readers.quotes import marked
 
@@ -18,9 +18,11 @@ def spaced_rows(lines: Sequence[str]) -> list[Row]:
     for number, line in enumerate(lines):
         check_cells(line.count(" "))
         if caption := _CAPTION.fullmatch(line.strip()):
-            rows[number] = [caption[caption.lastindex or 0].replace("`", "")]
+            rows[number] = [Caption(caption[caption.lastindex or 0].replace("`", ""))]
         elif words := _WORD.findall(line.strip()):
-            rows[number] = marked([(quoted or bare).strip() for quoted, bare in words], line)
+            rows[number] = [bare.strip() or marked(quoted) for quoted, bare in words]
+    if len(rows) > 2:
+        _restore_indent(lines, rows)
     top = 0
     while top < len(lines):
         end = top + 1
@@ -34,6 +36,19 @@ def spaced_rows(lines: Sequence[str]) -> list[Row]:
     return [(number + 1, cells) for number, cells in rows.items()]
 
 
+def _restore_indent(lines: Sequence[str], rows: dict[int, list[object]]) -> None:
+    """Pasting often loses the spaces before the first heading."""
+    top = end = min(rows)
+    width = len(lines[top + 1].rstrip())
+    while end + 1 in rows and len(lines[end + 1].rstrip()) == width:
+        end += 1
+    if end > top + 1 and len(header := lines[top].rstrip()) < width and header[0] != " ":
+        split = [rows[k] for k in range(top, end + 1)]
+        found = _lined_up([header.rjust(width), *lines[top + 1 : end + 1]], split)
+        if len(found[0]) == len(found):
+            rows.update(enumerate(found, top))
+
+
 def _is_value(word: str) -> bool:
     return is_numeral(word) or word in ("NA", "NaN", "Inf", ".")
 
@@ -41,7 +56,7 @@ def _is_value(word: str) -> bool:
 def _heads(lines: Sequence[str], k: int) -> bool:
     """Whether a line ends in a word, or leaves room for the label on the line below."""
     label = re.match(r"\s*\S+", lines[k + 1]) if k + 1 < len(lines) else None
-    if label is None:
+    if label is None or not _is_value(lines[k + 1].split()[-1]):
         return False
     return not _is_value(lines[k].split()[-1]) or not lines[k][: label.end()].strip()
 
@@ -93,31 +108,32 @@ def unwrapped(rows: list[Row]) -> list[Row]:
     joined: list[Row] = []
     top = k = 0  # the header of the table so far, and the next row to take
     while k < len(rows):
-        header, count = rows[k][1], len(joined) - top - 1
-        if count > 1 and _is_header(header):
-            first, *earlier = (cells for _, cells in joined[top:])
-            later = [cells for _, cells in rows[k + 1 : k + 1 + count]]
-            if later and len(later[0]) == len(header) + 1:
-                header = ["", *header]
-            if (
-                [cells[0] for cells in earlier] == [cells[0] for cells in later]
-                and all(len(cells) == len(header) for cells in later)
-                and not set(header[1:]) & set(first[1:])
-            ):
-                if len(first) == len(earlier[0]) - 1:
-                    first.insert(0, "")
-                for cells, more in zip([first, *earlier], [header, *later], strict=True):
-                    cells += more[1:]
-                k += count + 1
+        # Each part repeats the name of the columns' dimension, if it has one.
+        start = k + (top > 0 and len(rows[k][1]) == 1 and rows[k][1] == joined[top - 1][1])
+        count = len(joined) - top
+        if count > 2 and start < len(rows) and _is_header(rows[start][1]):
+            part = [cells for _, cells in rows[start : start + count]]
+            if _join([cells for _, cells in joined[top:]], part):
+                k = start + count
                 continue
-        if len(header) == 1 and top > 0 and header == joined[top - 1][1] and count > 1:
-            k += 1  # the name of the columns' dimension, which each part repeats
-            continue
-        if _is_header(header):
+        if _is_header(rows[k][1]):
             top = len(joined)
         joined.append(rows[k])
         k += 1
     return joined
+
+
+def _join(table: list[list[object]], part: list[list[object]]) -> bool:
+    """Add the part to the table, if it has the same rows and other columns."""
+    if [cells[0] for cells in table[1:]] != [cells[0] for cells in part[1:]]:
+        return False
+    first, header = ([""] * (len(x[0]) == len(x[1]) - 1) + x[0] for x in (table, part))
+    if any(len(cells) != len(header) for cells in part[1:]) or set(header[1:]) & set(first[1:]):
+        return False
+    table[0][:] = first
+    for cells, more in zip(table, [header, *part[1:]], strict=True):
+        cells += more[1:]
+    return True
 
 
 def _is_header(cells: list[object]) -> bool:

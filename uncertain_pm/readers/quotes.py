@@ -33,9 +33,9 @@ def quoted_rows(lines: Sequence[str], delimiter: str, doubts: list[str]) -> Iter
                         f"lines {start + 1} to {end} were read as one row, since a quotation mark "
                         "opens in the first and closes in the last."
                     )
-        if any(cells := [cell.strip() for cell in cells]):
+        if any(cells):
             width = max(width, len(cells))
-            yield start + 1, marked(cells, line)
+            yield start + 1, list(cells)
         start = end
     if stray:
         doubts.append(
@@ -44,23 +44,23 @@ def quoted_rows(lines: Sequence[str], delimiter: str, doubts: list[str]) -> Iter
         )
 
 
-def marked(cells: Sequence[str], line: str) -> list[object]:
-    """The cells, with the numbers among them as `Text` if the line quotes every cell."""
-    if line.count('"') < 2 * sum(map(bool, cells)):
-        return list(cells)
-    return [Text(cell) if is_numeral(cell) else cell for cell in cells]
+def marked(cell: str) -> str:
+    """A cell that stood in quotation marks."""
+    return Text(cell.strip()) if is_numeral(cell.strip()) else cell.strip()
 
 
 def _within_line(line: str, delimiter: str) -> tuple[list[str], bool]:
     """A line's cells, and whether each mark that opens one also closes it. If not, it is text."""
     if '"' not in line:
-        return line.split(delimiter), True
+        return [cell.strip() for cell in line.split(delimiter)], True
     mark = re.escape(delimiter)
     cell = re.compile(rf' *"((?:[^"]|""|(?<=\\)")*)" *(?:{mark}|\Z)|([^{mark}]*)(?:{mark}|\Z)')
     cells, closed = [], True
     for match in cell.finditer(line):
         if match[0] or line.endswith(delimiter):
-            cells.append(match[2] if match[1] is None else match[1].replace('""', '"'))
+            cells.append(
+                match[2].strip() if match[1] is None else marked(match[1].replace('""', '"'))
+            )
             opens = match[1] is None and match[2].lstrip().startswith('"')
             closed &= not (opens and match[2].count('"') % 2)
     return cells, closed
@@ -71,6 +71,6 @@ def _across_lines(lines: Sequence[str], start: int, delimiter: str) -> tuple[lis
     rest = (lines[k] + "\n" for k in range(start, len(lines)))
     reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
-        return next(reader), start + reader.line_num
+        return [cell.strip() for cell in next(reader)], start + reader.line_num
     except csv.Error:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from uncertain_pm.errors import listed, shown
 from uncertain_pm.readers import labels
 from uncertain_pm.readers.account import could_matter
-from uncertain_pm.readers.cells import filled, is_datum
+from uncertain_pm.readers.cells import Caption, filled, is_datum
 from uncertain_pm.readers.grid import Block, Grid
 from uncertain_pm.readers.labels import text_of
 from uncertain_pm.reading import Reading, doubting, noting
@@ -16,13 +16,16 @@ _MOST_NAMED = 12
 _Entries = list[list[float | str]]
 
 
+def is_title(cell: object) -> bool:
+    """Whether a cell is a title even if it holds a number."""
+    return isinstance(cell, Caption) or labels.is_year(cell)
+
+
 def claim_titles(grid: Grid, blocks: Sequence[Block]) -> None:
     """A matrix's name can stand above it, in its corner, or in columns to its left."""
     for block in blocks:
         left = block.columns[0] if block.side is None else block.side
-        shared = block.header is not None and any(
-            other.header == block.header and other.rows[0] < block.rows[0] for other in blocks
-        )
+        shared = block.header is not None and block.rows[0] > block.header + 1
         top = block.rows[0] if block.header is None or shared else block.header
         first = block.side is None or block.columns[0] == block.side + 1
         span = range(left if first else block.columns[0], block.columns[-1] + 1)
@@ -30,7 +33,7 @@ def claim_titles(grid: Grid, blocks: Sequence[Block]) -> None:
             if grid.used[i, list(span)].any():
                 break
             cells = filled([grid.cells[i][j] for j in span])
-            words = [x for x in cells if labels.is_year(x) or not is_datum(x)]
+            words = [x for x in cells if is_title(x) or not is_datum(x)]
             if len(words) < len(cells) and grid.page.delimiter != " ":
                 break
             if words and not any(map(labels.is_margin, cells[:-1])):
