@@ -1,0 +1,84 @@
+"""Tables with one matrix to a row: ids, flags, and records that cannot be used."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import uncertain_pm as upm
+
+
+def test_repeated_ids_do_not_renumber_the_rest(write, quiet):
+    path = write("c.csv", "id,a11,a12,a21,a22\n2,0,2,1,0\n1,0,3,1,0\n1,0,4,1,0\n,0,5,1,0")
+    matrices = upm.read_collection(path)
+    assert list(matrices) == ["2", "1 (1)", "1 (2)", "(4)"]
+    assert [upm.load(path, id=key).matrix()[0, 1] for key in matrices] == [2, 3, 4, 5]
+    assert list(matrices.select(id=1)) == ["1 (1)", "1 (2)"]
+    with pytest.raises(upm.ModelError, match="2 matrices have the id '1'"):
+        matrices.model(1)
+    with pytest.warns(upm.ModelWarning, match="No matrix has the id 3, so number 3"):
+        assert matrices.model(3).matrix()[0, 1] == 4
+
+
+@pytest.mark.parametrize(
+    ("bad", "problem"),
+    [
+        ("0,2,0.5", "has 5 cells"),
+        ("0,2,0,5,0", "has 7 cells"),
+        ("0,#DIV/0!,0.5,0", "#DIV/0!"),
+        ("0,two,0.5,0", "'two' is not a number"),
+        ("0,,0.5,0", "blanks_as_zero"),
+        ("0,1e999,0.5,0", "inf"),
+    ],
+)
+def test_a_bad_record_keeps_its_columns_and_stops_no_other(write, quiet, tmp_path, bad, problem):
+    text = f"site,year,a11,a12,a21,a22\nN,2001,0,8,0.5,0\nS/E,2002,{bad}\nW,2003,0,2,0.5,0"
+    result = upm.read_collection(write("c.csv", text)).analyse()
+    assert_allclose(result.growth_rate, [2, np.nan, 1])
+    assert problem in result.problem.values[1]
+    table = upm.tables(upm.open_result(upm.save(result, tmp_path / "c.nc")))["matrices"]
+    assert table[["site", "year"]].values.tolist() == [
+        ["N", "2001"],
+        ["S/E", "2002"],
+        ["W", "2003"],
+    ]
+
+
+def test_any_heading_can_be_stored(write, tmp_path):
+    text = "side,a/b,,growth rate,a11,a12,a21,a22\nleft,x,7,1.9,0,8,0.5,0"
+    with pytest.warns(upm.ModelWarning, match="column number 3 was not used"):
+        result = upm.read_collection(write("c.csv", text)).analyse()
+    upm.save(result, tmp_path / "c.nc")
+    assert (result.side.item(), result.side_.item(), result.a_b.item()) == (1, "left", "x")
+
+
+def test_the_databases_own_flags(write, quiet):
+    u, none = "[0.5 0.1 0.3 0.8]", "[0 0 0 0]"
+    text = (
+        "MatrixID,MatrixFec,MatrixComposite,matA,matU,matF,matC\n"
+        f"1,No,Mean,{u},{u},{none},{none}\n"
+        f"2,No,Mean,{u},{none},{none},{none}\n"
+        f"3,No,Mean,[0.5 0.7 0.3 0.8],{u},{none},[0 0.6 0 0]\n"
+        f"4,Yes,Seasonal,[0.5 0.7 0.3 0.8],{u},[0 0.6 0 0],{none}\n"
+        f"5,Yes,Mean,{u},{u},{none},{none}\n"
+    )
+    path = write("c.csv", text)
+    with pytest.raises(upm.ModelError, match="fecundity was not measured"):
+        upm.load(path, id=1, vary="10%")
+    result = upm.read_collection(path).analyse()
+    assert result.growth_rate.isnull().values.tolist() == [True, True, False, False, False]
+    for remark, words in zip(
+        result.remarks.values[2:], ("not measured", "one season", "no reproduction"), strict=True
+    ):
+        assert words in remark
+
+
+def test_a_model_file_takes_one_matrix_of_a_collection(write):
+    write("c.csv", "id,a11,a12,a21,a22\nwet,,8,0.5,-\ndry,0,2,0.5,0")
+    text = "[matrix]\nrows = { file = 'c.csv', id = 'wet', blanks_as_zero = true }"
+    assert_array_equal(upm.load(write("m.toml", text)).matrix(), [[0, 8], [0.5, 0]])
+
+
+def test_formulas_called_a11_are_one_matrix(write):
+    rates = write("p.csv", "name,value\na11,0.1\na12,2\na21,0.3\na22,0.4")
+    model = upm.load(write("m.csv", "a11,a12\na21,a22"), parameters=rates)
+    assert_array_equal(model.matrix(), [[0.1, 2], [0.3, 0.4]])
