@@ -129,7 +129,7 @@ def test_the_row_numbers_of_pandas_stay_numbers_and_say_so(write):
         ("age,0,1,2\nlx,1,0.5,0.2\nmx,0,1,2", "a life table"),
         ("id,age,died\n1,5,1\n2,6,0\n3,2,1", "records of individuals"),
         ("stage,fate,a,b\na,a,0,1\na,dead,2,1\nb,a,0,1\nb,dead,1,1", "records of individuals"),
-        ("plot,x,y,type\nA,1,2,wet\nB,3,4,dry", "must be square"),
+        ("plot,x,y,type\nA,1,2,wet\nB,3,4,dry", "not a number"),
         ("name,estimate,se\nf,1,0.1\ns,0.5,0.1", "table of parameters"),
         ("from,to,rate\n1,2,0.5\n2,1,3\n2,2,0.4", "lists transitions"),
     ],
