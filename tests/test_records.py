@@ -131,7 +131,7 @@ def test_a_guessed_code_is_said(column, codes, options, message):
 )
 def test_an_unknown_code_is_neither_dead_nor_alive(codes, options):
     with pytest.raises(upm.ModelError, match=r"row \d, column status: .*options dead, alive"):
-        upm.read_records(lives("status", *codes), **options)
+        upm.kaplan_meier(upm.read_records(lives("status", *codes), **options))
 
 
 @pytest.mark.parametrize(
@@ -192,6 +192,38 @@ def test_totals_and_headings_are_no_individuals(write, row):
     with pytest.warns(upm.ModelWarning, match="line 5.* left out"):
         records = upm.read_records(write("r.csv", f"id,age,died\na,3,1\nb,4,0\nc,5,1\n{row}"))
     assert records["age"].tolist() == [3, 4, 5]
+
+
+def test_a_site_is_no_total_whatever_its_name(write):
+    path = write("r.csv", "site,age,died\nMean,2,1\nNW,3,1\nSE,4,0\nSE,5,1")
+    assert len(upm.read_records(path)) == 4
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,age,status\na,3,X\nb,4,Y",
+        "id,age,offspring,status\na,3,1,alive\na,4,0,dead",
+        "id,age,offspring,alive\na,3,1,5\na,4,0,4",
+        "age,died,first seen,hatched\n3,1,2001-01-01,2000-01-01\n4,0,2001-01-01,2000-01-01",
+    ],
+)
+def test_reading_alone_is_not_refused_over_a_column_that_may_never_be_needed(write, text):
+    assert upm.read_records(write("r.csv", text))["age"].tolist() == [3, 4]
+
+
+def test_codes_apply_to_lives_that_also_have_a_stage():
+    records = lives("status", "M", "V").assign(stage="adult")
+    assert upm.read_records(records, dead="M", alive="V")["died"].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("cell", ["#REF!", '""""'])
+@pytest.mark.parametrize(
+    "text", ["stage,fate,a\na,a,1\n{},a,1", "birth,death,status\n2001-01-01,,alive\n2001-01-01,,{}"]
+)
+def test_an_error_or_a_ditto_mark_is_no_stage_or_code(write, text, cell):
+    with pytest.raises(upm.ModelError, match=r"line 3, column sta.* is no name or code"):
+        upm.read_records(write("r.csv", text.format(cell)), end="2010-01-01")
 
 
 def test_a_header_repeated_where_files_were_joined(write):

@@ -95,6 +95,12 @@ def test_offspring_columns_named_after_any_stage(stages, headings, read):
     assert_allclose(upm.stage_fate_model(read(two_stages(*stages, headings))).matrix(), MATRIX)
 
 
+def test_a_header_that_is_mostly_numbered_stages(write, quiet):
+    path = write("f.csv", "stage,fate,1,2,3\n1,2,0,0,0\n2,3,0,0,0\n3,dead,4,2,1")
+    model = upm.stage_fate_model(upm.read_records(path))
+    assert_allclose(model.matrix(), [[0, 0, 4], [1, 0, 2], [0, 1, 1]])
+
+
 def test_a_stage_with_no_records_can_be_called_young(quiet):
     records = upm.read_records(counted(b_b=(5, 2), b_dead=(5, 2)).rename(columns={"a": "young"}))
     model = upm.stage_fate_model(records, known={"young": {"b": 0.1}})

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from uncertain_pm.errors import warn
+from uncertain_pm.errors import ModelError, warn
 from uncertain_pm.estimation import bootstrap as resampling
 from uncertain_pm.estimation import fits, survival
 from uncertain_pm.estimation.columns import about, account, in_file, need, refuse_repeated_ids
@@ -34,7 +34,7 @@ _ADVICE = (
 
 
 def _accounted(fit: Callable[_P, xr.Dataset], needs: _Needs) -> Callable[_P, xr.Dataset]:
-    """`needs` says, from a call's arguments, whether it uses each of the optional columns."""
+    """`needs` says, from a call's arguments, on which columns its estimates rest."""
     signature = inspect.signature(fit)
 
     @wraps(fit)
@@ -54,8 +54,12 @@ def _accounted(fit: Callable[_P, xr.Dataset], needs: _Needs) -> Callable[_P, xr.
             need(given["offspring"], "id", "age", "offspring")
             given["offspring"], more = _narrowed(given["offspring"], _COUNTS, "count")
             reading += more
-        result = fit(*call.args, **call.kwargs)
-        reading += _implausible(records)
+        implausible = _implausible(records, needed)
+        try:
+            result = fit(*call.args, **call.kwargs)
+        except ModelError as error:  # the reading may be its true cause
+            raise ModelError(" ".join([str(error), *implausible.doubts])) from error.__cause__
+        reading += implausible
         warn(reading.doubts)
         for key, lines in (("warnings", reading.doubts), ("notes", reading.notes)):
             result.attrs[key] = "\n".join([*result.attrs[key].splitlines(), *lines])
@@ -76,14 +80,14 @@ def _narrowed(frame: pd.DataFrame, used: Any, row: str) -> tuple[pd.DataFrame, R
     return frame.drop(columns=unneeded, errors="ignore"), reading
 
 
-def _implausible(records: pd.DataFrame) -> Reading:
+def _implausible(records: pd.DataFrame, needed: list[str]) -> Reading:
     doubts, count = [], len(records)
-    if not pd.to_numeric(records["died"]).any():
+    if "died" in needed and not pd.to_numeric(records["died"]).any():
         doubts.append(
             f"none of the {count:,} individuals died. If some did, name the column of their dates "
             "or their status with the option columns (--column)."
         )
-    if "first_breeding" in records and records["first_breeding"].isna().all():
+    if "first_breeding" in needed and records["first_breeding"].isna().all():
         doubts.append(f"none of the {count:,} individuals has an age at first breeding.")
     return doubting(*(about(records, text) for text in doubts))
 
@@ -96,6 +100,7 @@ def _for_bootstrap(given: Mapping[str, Any]) -> dict[str, Any]:
     records, counted = given["records"], given["offspring"] is not None
     heat = pd.to_numeric(records.get("temperature", np.nan), errors="coerce")
     return {
+        "died": True,
         "id": counted,
         "first_breeding": counted or given["degree_days"] or "first_breeding" in records,
         # In plain days the temperatures only say within which groups to resample.
@@ -103,10 +108,12 @@ def _for_bootstrap(given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-kaplan_meier = _accounted(
-    survival.kaplan_meier, lambda given: {"first_breeding": given["event"] == "first_breeding"}
-)
-fit_survival = _accounted(fits.fit_survival, _warmth)
+def _for_kaplan_meier(given: Mapping[str, Any]) -> dict[str, bool]:
+    return {"first_breeding" if given["event"] == "first_breeding" else "died": True}
+
+
+kaplan_meier = _accounted(survival.kaplan_meier, _for_kaplan_meier)
+fit_survival = _accounted(fits.fit_survival, lambda given: {"died": True} | _warmth(given))
 fit_first_breeding = _accounted(
     fits.fit_first_breeding, lambda given: {"first_breeding": True} | _warmth(given)
 )

@@ -62,13 +62,15 @@ def need(frame: Any, *columns: str) -> None:
     with in_file(frame):
         for name in columns:
             check_readable(frame, name)
-        if "died" in columns and "age" in frame and "died" not in frame:
+        if missing := [name for name in columns if name not in frame]:
+            key = "status" if missing[0] == "died" else missing[0]
             raise ModelError(
-                "the records need the column died, or status, to say who died, but have "
-                f"{listed(map(str, frame))}. Name it with the option columns of read_records "
-                "(--column status=HEADING)."
+                f"the records need the column {listed(missing)}, but have "
+                f"{listed((heading_of(frame, name) for name in frame), 24)}. Name another heading "
+                f"with the option columns of read_records (--column {key}=HEADING)."
+                + " It also turns dates of birth and death into ages."
+                * ("age" in missing)
             )
-        require(frame, *columns)
 
 
 def check_readable(frame: pd.DataFrame, name: Any) -> None:

@@ -14,7 +14,7 @@ from uncertain_pm.estimation.columns import plain
 from uncertain_pm.readers.account import runs
 from uncertain_pm.readers.dates import order_of, read_date, readings
 from uncertain_pm.readers.numerals import is_missing
-from uncertain_pm.readers.record_layout import DATES
+from uncertain_pm.readers.record_layout import DATES, refuse_broken_cells
 from uncertain_pm.readers.table import Table
 
 _YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
@@ -108,6 +108,8 @@ def _decoded(
     if key == "status" and not alone and not any(found.values()):
         del known[key]
         return np.full(len(table), "", "U5")
+    if key == "died" or "died" not in known:
+        refuse_broken_cells(table, column)
     if "dead" in named.values() and len(strange) == 1 and set(found.values()) == {"dead", ""}:
         found[code := strange.pop()] = "alive"
         table.account.doubt(

@@ -1,6 +1,7 @@
 """Which column of a table of records is which, and which of its rows are no records."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ from uncertain_pm import fields
 from uncertain_pm.errors import ModelError, listed
 from uncertain_pm.estimation.codes import code_of
 from uncertain_pm.estimation.columns import plain
+from uncertain_pm.readers.cells import Unsaved, is_error, quoted
 from uncertain_pm.readers.dates import readings
 from uncertain_pm.readers.numerals import is_missing, is_numeral
 from uncertain_pm.readers.table import Table
@@ -47,6 +49,20 @@ def holds_dates(table: Table, column: int) -> bool:
     return any(readings(cell) for cell in table.cells(column))
 
 
+def is_broken(cell: Any) -> bool:
+    """Whether a cell is an error, a formula with no value, or a ditto mark."""
+    return isinstance(cell, Unsaved) or is_error(cell) or cell in ('"', "''", "〃")
+
+
+def refuse_broken_cells(table: Table, column: int | None) -> None:
+    """For a column of names or codes, in which such a cell would pass for one more."""
+    for row, cell in enumerate([] if column is None else table.cells(column)):
+        if is_broken(cell):
+            raise ModelError(
+                f"{table.place(row, column or 0)}: {quoted(cell)} is no name or code. Write it out."
+            )
+
+
 def find_columns(
     table: Table, columns: Mapping[str, Any], perhaps: Mapping[str, Any]
 ) -> tuple[dict[str, int], dict[str, str]]:
@@ -84,6 +100,8 @@ def find_columns(
     if "stage" not in known and "fate" in known and "status" not in known and _has_ages(known):
         known["status"] = known["fate"]
     for key, more in _SECOND_CHOICES.items():
+        if key in DATES and ("age" in known if key == "birth" else "birth" not in known):
+            continue
         for k in (k for heading in more for k in matching(heading)):
             if key not in known | faults and (key in DATES) == holds_dates(table, k):
                 known[key] = k
@@ -113,9 +131,9 @@ def _tell_dates_from_codes(table: Table, known: dict[str, int]) -> None:
 
 
 def stage_names(table: Table, known: Mapping[str, int]) -> set[str]:
-    if "stage" not in known:
+    if "stage" not in known or "fate" not in known:
         return set()
-    cells = {x for key in ("stage", "fate") if key in known for x in table.labels(known[key])}
+    cells = {x for key in ("stage", "fate") for x in table.labels(known[key])}
     return {plain(name) for name in cells} - {"", "dead", "died", "death"}
 
 
@@ -133,9 +151,6 @@ def without_other_rows(table: Table, known: Mapping[str, int]) -> Table:
     def is_label(cell: Any) -> bool:
         return isinstance(cell, str) and not is_numeral(cell) and not readings(cell)
 
-    def is_header(row: list[Any]) -> bool:
-        return row == table.sheet.rows[0]
-
     def is_heading(row: list[Any]) -> bool:
         filled = [k for k, cell in enumerate(row) if cell != ""]
         if len(filled) != 1 or len(row) < 2:
@@ -144,29 +159,46 @@ def without_other_rows(table: Table, known: Mapping[str, int]) -> Table:
             return filled[0] == 0 and is_label(row[0]) and not is_missing(row[0]) and len(row) > 2
         return filled[0] != known.get("stage") or str(row[filled[0]]) not in used_stages
 
-    def is_total(row: list[Any]) -> bool:
-        first, *rest = [cell for cell in row if not is_missing(cell)] or [""]
-        labelled = isinstance(first, str) and _TOTAL.fullmatch(first)
-        return bool(labelled) and first not in used_stages and all(map(is_numeral, rest))
-
     used_stages = set(table.labels(known["fate"])) if "fate" in known else set()
-    for is_other, why, matters in (
-        (is_header, "The header is repeated there.", False),
-        (is_total, "That is a total or an average, and no individual.", True),
-        (is_heading, "There is no record there, only a heading or a name.", True),
-    ):
-        rows = [k for k, row in enumerate(table.sheet.rows[1:]) if is_other(row)]
-        table = table.without(rows, why, matters=matters)
+    repeats = [k for k, row in enumerate(table.sheet.rows[1:]) if row == table.sheet.rows[0]]
+    table = table.without(repeats, "The header is repeated there.", matters=False)
+    table = table.without(
+        _totals(table, known), "That is a total or an average, and no individual."
+    )
+    headings = [k for k, row in enumerate(table.sheet.rows[1:]) if is_heading(row)]
+    table = table.without(headings, "There is no record there, only a heading or a name.")
     if _ends_in_sums(table, known):
         table = table.without([len(table) - 1], "It holds the sums of the rows above.")
     return table
+
+
+def _totals(table: Table, known: Mapping[str, int]) -> list[int]:
+    """Rows of a label such as Total, and then numbers. A site or a treatment can have that name."""
+    labels = {}
+    for k, row in enumerate(table.sheet.rows[1:]):
+        first, *rest = [cell for cell in row if not is_missing(cell)] or [""]
+        if isinstance(first, str) and _TOTAL.fullmatch(first) and all(map(is_numeral, rest)):
+            labels[k] = first
+    counts = Counter(labels.values())
+    foot = next((k + 1 for k in reversed(range(len(table))) if k not in labels), 0)
+    return [
+        k
+        for k, label in labels.items()
+        if (k >= foot and counts[label] == 1) or _is_no_record(table.sheet.rows[k + 1], known)
+    ]
+
+
+def _is_no_record(row: list[Any], known: Mapping[str, int]) -> bool:
+    if "died" in known and code_of(row[known["died"]]) not in ("0", "1"):
+        return True
+    return any(row[known[key]] == "" for key in ("age", "birth", "fate") if key in known)
 
 
 def _ends_in_sums(table: Table, known: Mapping[str, int]) -> bool:
     """Whether the last row has nothing but the sums of its columns, and no label at all."""
     last = table.sheet.rows[-1]
     filled = [k for k, cell in enumerate(last) if cell != ""]
-    unnamed = len(filled) < len(last) or ("died" in known and code_of(last[known["died"]]) != "1")
+    unnamed = _is_no_record(last, known) or ("id" in known and last[known["id"]] == "")
     if len(table) < 4 or not unnamed or not all(is_numeral(last[k]) for k in filled):
         return False
     try:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -13,6 +14,7 @@ from uncertain_pm.estimation.codes import code_of, named_codes
 from uncertain_pm.estimation.columns import READ, account, in_file, need, plain, refuse_repeated_ids
 from uncertain_pm.estimation.records import check_records
 from uncertain_pm.files import as_path
+from uncertain_pm.readers.account import Account
 from uncertain_pm.readers.dates import ORDERS
 from uncertain_pm.readers.lifespans import (
     Calendar,
@@ -26,11 +28,13 @@ from uncertain_pm.readers.record_layout import (
     SPELLINGS,
     find_columns,
     holds_dates,
+    is_broken,
+    refuse_broken_cells,
     stage_names,
     without_other_rows,
 )
-from uncertain_pm.readers.sheet import label_of
-from uncertain_pm.readers.table import Table, read_table, table_of_frame
+from uncertain_pm.readers.sheet import label_of, read_sheet
+from uncertain_pm.readers.table import Table, table_of_frame
 from uncertain_pm.reading import Reading
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -77,16 +81,24 @@ def read_records(
     options |= {"dead": dead, "alive": alive, "lost": lost, "sheet": sheet, "range": range}
     options |= {"delimiter": delimiter, "decimal": decimal, "encoding": encoding}
     frame = records_of(source, options)
-    if "stage" not in frame:
-        # A gap in an optional column is refused only by the analysis that needs the column.
-        gaps = [key for key in _OPTIONAL if "died" in frame and _has_gaps(frame, key)]
-        need(frame, *(key for key in _OPTIONAL if key in frame and key not in gaps))
-        with in_file(frame):
-            check_records(frame.drop(columns=["id", "fate", *gaps], errors="ignore"))
-            if "died" in frame:
-                refuse_repeated_ids(frame)
+    _check(frame)
     warn(frame.attrs[READ]["doubts"])
     return frame
+
+
+def _check(frame: pd.DataFrame) -> None:
+    """Refuse what no analysis could use. The rest waits for the analysis that needs it."""
+    if "stage" in frame and ("fate" in frame or "age" not in frame):
+        return
+    of_lives = "died" in frame or "offspring" not in frame
+    gaps = [key for key in _OPTIONAL if of_lives and _has_gaps(frame, key)]
+    need(frame, *(key for key in _OPTIONAL if key in frame and key not in gaps))
+    with in_file(frame):
+        check_records(frame.drop(columns=["id", "fate", *gaps], errors="ignore"))
+        # A table of counts repeats its ids, and may well have a status.
+        behind = frame.attrs[READ]["behind"]
+        if "died" in frame and ("died" not in behind or "age" in behind):
+            refuse_repeated_ids(frame)
 
 
 def _has_gaps(frame: pd.DataFrame, key: str) -> bool:
@@ -103,13 +115,9 @@ def account_of_records(source: Source, options: Mapping[str, Any]) -> Reading:
     roles |= {
         name: f"offspring in {stages[plain(name)]}" for name in frame if plain(name) in stages
     }
-    with in_file(frame):
-        if not ({"age", "stage"} & roles.keys()):
-            raise ModelError("records need a column age, birth or stage.")
-        if "stage" not in frame:
-            check_records(frame[[key for key in ("age", "died", "entry_age") if key in frame]])
-        if "died" in frame and "stage" not in frame:
-            refuse_repeated_ids(frame)
+    if "stage" not in frame:
+        need(frame, "age", *["died"] * ("offspring" not in frame))
+    _check(frame)
     advice = "If a standard column has another heading, name it with the option columns (--column)."
     return account(frame, roles, {}, advice)
 
@@ -125,27 +133,31 @@ def records_of(
     named = named_codes(**{key: options.get(key) for key in ("dead", "alive", "lost")})
     with nullcontext() if frame_given else at(str(source)):
         of_table = {k: x for k, x in options.items() if k not in _OWN_OPTIONS and x is not None}
-        table = table_of_frame(source) if frame_given else read_table(as_path(source), of_table)
-        mapped = options.get("columns") or {}
-        known, faults = find_columns(table, mapped, perhaps or {})
+        table = table_of_frame(source) if frame_given else _table(as_path(source), of_table)
+        known, faults = find_columns(table, options.get("columns") or {}, perhaps or {})
         table = without_other_rows(table, known)
-        for key in faults.keys() & {"stage", "fate"}:
-            raise ModelError(faults[key])
-        lives: dict[str, Any] = {}
-        behind: dict[str, dict[str, str]] = {}
-        try:
-            for key in (key for key in _OF_LIVES if key in faults):
+        staged = "stage" in known and ("fate" in known or not known.keys() & {"age", "birth"})
+        for key in ("stage", "fate") * staged:
+            if key in faults:
                 raise ModelError(faults[key])
-            lives, behind = _lives(table, known, {} if "stage" in known else named, options)
+            refuse_broken_cells(table, known.get(key))
+        try:
+            # Codes given for a table of stages are for its fates, unless it has a status too.
+            codes = named if not staged or known.keys() & {"died", "status"} else {}
+            lives, behind = _lives(table, known, codes, options, faults)
         except ModelError as error:
-            if "stage" not in known:
+            if not staged:
                 raise
             # Stages and fates need none of this, so it waits for an analysis that does.
             faults |= dict.fromkeys(("age", "died"), str(error))
-            known = {key: k for key, k in known.items() if key not in _OF_LIVES}
+            lives, behind, known = (
+                {},
+                {},
+                {key: known[key] for key in known if key not in _OF_LIVES},
+            )
         data, headings = _columns(table, known, lives, behind, faults)
-        if "stage" in data and "fate" in data and named:
-            data["fate"] = [named.get(code_of(fate), fate) for fate in data["fate"]]
+        for key in data.keys() & {"stage", "fate"} if staged and named else ():
+            data[key] = [named.get(code_of(label), label) for label in data[key]]
         for k, heading in enumerate(table.headings):
             table.account.use(k, heading)  # all are in the frame, and each analysis has its say
         reading = table.reading()
@@ -164,14 +176,37 @@ def records_of(
     return frame
 
 
+def _table(path: Path, options: Mapping[str, Any]) -> Table:
+    sheet = read_sheet(path, options)
+    headings = [label_of(cell) for cell in sheet.rows[0]]
+    if "stage" in map(plain, headings) and len(sheet.rows) > 1:
+        # Most headings can be numbers here, being the names of stages.
+        return Table(sheet, headings, Account(sheet.name, headings, sheet.reading))
+    return Table.of(sheet)
+
+
 def _lives(
-    table: Table, known: dict[str, int], named: Mapping[str, str], options: Mapping[str, Any]
+    table: Table,
+    known: dict[str, int],
+    named: Mapping[str, str],
+    options: Mapping[str, Any],
+    faults: dict[str, str],
 ) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
     """`age`, `died` and `entry_age`, and the headings from which any of them was worked out."""
     _choose_ages_or_dates(table, known, options)
+    needed = _OF_LIVES if "birth" in known else ("age", "died", "entry_age", "entry")
+    for key in (key for key in needed if key in faults):
+        raise ModelError(faults[key])
     if not known.keys() & {"age", "birth", "died"}:
         return {}, {}
-    states = read_states(table, known, named)
+    try:
+        states = read_states(table, known, named)
+    except ModelError as error:
+        if named or known.keys() & {"birth", "died"} or "status" in (options.get("columns") or {}):
+            raise
+        # The caller may mean to decode the status. If not, an analysis will miss the column died.
+        faults["died"] = str(error)
+        del known["status"]
     lives: dict[str, Any] = {
         key: table.numbers(known[key]) for key in ("age", "entry_age") if key in known
     }
@@ -187,6 +222,8 @@ def _lives(
         sources |= {"entry_age": ["entry"]} if "entry" in known else {}
     elif known.keys() & {"died", "status"}:
         lives["died"] = 1.0 * (states == "dead")
+    if "birth" not in known and options.get("end") is not None:
+        table.account.doubt("the option end was not used, since the ages do not come from dates.")
     if "died" in lives:
         question_the_lost(table, states, lives["died"])
     return lives, {
@@ -206,8 +243,8 @@ def _choose_ages_or_dates(table: Table, known: dict[str, int], options: Mapping[
                 "with the option columns (--column age=HEADING or birth=HEADING)."
             )
         del known["age" if "birth" in mapped and "age" not in mapped else "birth"]
-    if "entry_age" in known:
-        known.pop("entry", None)
+    if "entry_age" in known and "entry" in known:
+        del known["entry_age" if "birth" in known else "entry"]
     if "birth" in known:
         return
     if "entry" in known:
@@ -251,7 +288,7 @@ def _columns(
             if heading not in (name, "") and table.headings.count(heading) == 1:
                 headings[name] = heading
             cells = [cell for cell in table.cells(k) if not is_missing(cell)]
-            numeric = 2 * sum(map(is_numeral, cells)) >= len(cells)
+            numeric = 2 * sum(is_numeral(x) or is_broken(x) for x in cells) >= len(cells)
             data[name] = _values(table, k, name, faults) if numeric else table.labels(k)
     return data, headings
 
