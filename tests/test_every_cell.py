@@ -7,8 +7,6 @@ import warnings
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import uncertain_pm as upm
 from tests.workbooks import cells_of, padded, xlsx
@@ -30,8 +28,9 @@ def _linked(text):
 
 
 def _survival(path):
-    result = upm.kaplan_meier(upm.read_records(path, end="2010-01-01"))
-    return str(result.to_dict()["data_vars"]), result.age.values.tolist()
+    """With the ages too, since the curve does not depend on every one who outlived the records."""
+    records = upm.read_records(path, end="2010-01-01")
+    return str(upm.kaplan_meier(records).to_dict()["data_vars"]), records.age.tolist()
 
 
 def _stage_fate(path):
@@ -93,13 +92,10 @@ def changed(cell, step):
 
 @pytest.mark.parametrize("workbook", [False, True])
 @pytest.mark.parametrize(("read", "text"), SAMPLES, ids=range(len(SAMPLES)))
-@settings(max_examples=2)
-@given(step=st.integers(1, 27))
-def test_a_changed_cell_changes_the_result_or_the_messages(
-    tmp_path_factory, read, text, workbook, step
-):
+def test_a_changed_cell_changes_the_result_or_the_messages(tmp_path, read, text, workbook):
     """Unless a warning already says that its column is not used, or it only names a record."""
-    path = tmp_path_factory.getbasetemp() / ("cells.xlsx" if workbook else "cells.csv")
+    path = tmp_path / ("cells.xlsx" if workbook else "cells.csv")
+    rng = random.Random(f"{text} {workbook}")
 
     def outcome_of(rows):
         text = "\n".join(map(",".join, rows))
@@ -115,7 +111,7 @@ def test_a_changed_cell_changes_the_result_or_the_messages(
         for j, cell in enumerate(row):
             heading = rows[0][j] or f"number {j + 1}"
             named = re.search(rf"\b{heading}\b", unused) or (read is _survival and heading == "id")
-            if (other := changed(cell, step)) and not named:
+            if (other := changed(cell, rng.randint(1, 27))) and not named:
                 tried += 1
                 rows[i][j] = other
                 assert outcome_of(rows) != before, (i, j, cell, other)
@@ -169,7 +165,6 @@ def test_any_damaged_text_gives_a_result_or_a_model_error(tmp_path, seed):
 
 @pytest.mark.parametrize("name", ["list.rds", "records.rds", "database.RData"])
 def test_any_damaged_r_file_gives_a_result_or_a_model_error(tmp_path, name):
-
 
     rng = random.Random(name)
     whole = gzip.decompress((Path(__file__).with_name("r_files") / name).read_bytes())

@@ -122,6 +122,8 @@ def _stands_apart(grid: Grid, block: Block, explained: Flags) -> bool:
     top, left = block.rows[0], block.columns[0] if block.side is None else block.side
     for j, step in ((left - 1, -1), (block.columns[-1] + 1, 1)):
         while 0 <= j < grid.width and abs(grid.columns[j] - grid.columns[j - step]) == 1:
+            if not filled([grid.cells[i][j] for i in block.rows]):
+                break
             cells = [grid.cells[i][j] for i in block.rows if not explained[i, j]]
             texts = list(map(text_of, filled(cells)))
             titles = step < 0 and (len(set(texts)) == 1 or labels.first_number(texts) is not None)

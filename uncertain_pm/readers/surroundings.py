@@ -46,6 +46,8 @@ def claim_titles(grid: Grid, blocks: Sequence[Block]) -> None:
             cells = [grid.cells[i][j] for i in block.rows]
             if grid.used[list(block.rows), j].any() or grid.columns[j] + 1 < grid.columns[j + 1]:
                 break
+            if not filled(cells):
+                break
             if len(set(filled(cells))) == 1 and block.side is not None:
                 heading = "" if block.header is None else text_of(grid.cells[block.header][j])
                 block.titles[f"left {j} {heading}"] = text_of(filled(cells)[0])
