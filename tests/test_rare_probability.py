@@ -136,16 +136,41 @@ def test_an_undefined_tail_counts_for_neither_side():
     assert_allclose(result.probability, np.diff(stats.norm(1, 0.18).cdf([0, 0.05])), rtol=0.01)
 
 
-@pytest.mark.parametrize(
-    ("route", "count", "exact"),
-    [
-        ("min(0.0005 - abs(x0 - 1), x1 - 1)", 2, 0.001 * stats.norm.pdf(1) * stats.norm.sf(1)),
-        (f"min({', '.join(f'x{k}' for k in range(12))}) - 0.5", 12, stats.norm.sf(0.5) ** 12),
-    ],
-)
-def test_a_route_that_no_slope_leads_to(route, count, exact):
+def beside_a_slope(route, count):
     parameters = dict.fromkeys(["c", *(f"x{k}" for k in range(count))], stats.norm())
-    model = upm.matrix_model([[f"exp(max(0.01 * (c - 5.5), {route}))"]], parameters=parameters)
-    result = upm.rare_probability(model, seed=1)
+    return upm.matrix_model([[f"exp(max(0.01 * (c - 5.5), {route}))"]], parameters=parameters)
+
+
+def test_a_route_that_no_slope_leads_to():
+    exact = 0.001 * stats.norm.pdf(1) * stats.norm.sf(1)
+    result = upm.rare_probability(beside_a_slope("min(0.0005 - abs(x0 - 1), x1 - 1)", 2), seed=1)
     assert abs(result.probability - exact - stats.norm.sf(5.5)) < 4 * result.error < 0.2 * exact
     assert result.basis == "searched"
+
+
+def test_a_corner_that_no_slope_leads_to():
+    """Its weights have a heavy tail, so the figure is a lower bound, though a close one."""
+    model = beside_a_slope(f"min({', '.join(f'x{k}' for k in range(12))}) - 0.5", 12)
+    with pytest.warns(upm.ModelWarning, match="lower bound"):
+        result = upm.rare_probability(model, seed=1)
+    assert 0.7 < result.probability / (stats.norm.sf(0.5) ** 12 + stats.norm.sf(5.5)) < 1
+
+
+@pytest.mark.parametrize("seed", [2, 5])
+@pytest.mark.filterwarnings("ignore::uncertain_pm.ModelWarning")
+def test_a_corner_of_twelve_rates_is_covered_or_called_a_lower_bound(seed):
+    """A river declines only if every patch does, which gives the weights a heavy tail."""
+    rows = np.diag([f"0.4 + f{k}" for k in range(12)]).astype(object)
+    rows[rows == ""] = 0
+    rows[range(1, 12), range(11)] = 0.05
+    rate = {"dist": "lognormal", "mean": 0.7, "sd": 0.15}
+    model = upm.matrix_model(rows.tolist(), parameters={f"f{k}": rate for k in range(12)})
+    variance = np.log1p((0.15 / 0.7) ** 2)
+    truth = stats.norm.cdf((np.log(0.6 / 0.7) + variance / 2) / variance**0.5) ** 12
+    both, rare = upm.compare(model, seed=seed), upm.rare_probability(model, seed=seed)
+    assert abs(1 - both.p_boundary - truth) < 3 * both.p_boundary_error
+    assert (
+        rare.probability < truth
+        if rare.lower_bound
+        else abs(rare.probability - truth) < 3 * rare.error
+    )

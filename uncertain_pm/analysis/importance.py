@@ -23,6 +23,10 @@ _PILOTS, _PILOT_SHARE, _MOST_IN_PILOT = 5, 0.07, 30_000
 _MOST_FITTED = 16
 _ABOUT_THE_ORIGIN, _FITTED = 0.05, 0.65  # of all the draws, twice; of those of a route
 _FEW = 100  # effective draws, below which their spread cannot measure the error
+_HEAVIEST = 100  # weights, from which the shape of their tail is judged
+#: Past a Pareto shape of 1/2 weights have no variance, and a mixture can miss much without a sign.
+#: It then takes more effective draws to trust the error.
+_HEAVY_TAIL, _FEW_IF_HEAVY = 0.5, 1000
 
 
 class Rare(NamedTuple):
@@ -166,6 +170,13 @@ def _first_mixture(scores: Scores, routes: Floats) -> _Mixture:
     return _Mixture(routes, shares, fitted)
 
 
+def _pareto_shape(heaviest: Floats) -> float:
+    """Hill's estimate, from weights in falling order. It stops short of 1, which has no mean."""
+    if len(heaviest) < 2:
+        return 0.0
+    return min(float(np.log(heaviest[:-1] / heaviest[-1]).mean()), 0.9)
+
+
 def integrate(scores: Scores, routes: Routes, draws: int, seed: int, workers: int | None) -> Rare:
     """About a third of the `draws` fit the mixture. The estimate comes from the rest."""
     mixture = _first_mixture(scores, routes.points)
@@ -179,34 +190,39 @@ def integrate(scores: Scores, routes: Routes, draws: int, seed: int, workers: in
     cost = scores.model._dynamics.cost(scores.model.uncertain) + 300 * len(mixture.shares)
     design = Design("sobol", draws - _PILOTS * pilot, scores.size + 1, seed, (10,), cost=cost)
 
-    def totals(chunk: int) -> tuple[Floats, Floats, Floats]:
+    def totals(chunk: int) -> tuple[Floats, Floats, Floats, Floats]:
         margins, own = scores.look(points := mixture.draw(design.points(chunk)))
         weights, counted = np.zeros(len(own)), ~(margins > 0)
         weights[counted], parts = mixture.weigh(points[:, counted])
         lost, weights = (weights * own * flags for flags in (np.isnan(margins), margins <= 0))
-        sums = np.array([lost.sum(), weights @ weights, weights.max()])
-        return design.totals(chunk, weights), sums, parts @ weights[counted]
+        sums = np.array([lost.sum(), weights @ weights, np.count_nonzero(weights)])
+        heaviest = np.sort(weights)[-_HEAVIEST - 1 :]
+        return design.totals(chunk, weights), sums, parts @ weights[counted], heaviest
 
-    replicates, sums, by_route = zip(
+    replicates, sums, by_route, heaviest = zip(
         *tasks.run(totals, design.chunks, workers, "Sampling"), strict=True
     )
     p, error = estimates.mean(np.vstack(replicates))
-    (lost, squares, _), largest = np.sum(sums, axis=0), np.max(sums, axis=0)[2]
+    (lost, squares, hits), tail = np.sum(sums, axis=0), np.sort(np.concatenate(heaviest))[::-1]
+    shape = _pareto_shape(tail[: min(int(hits) // 5, _HEAVIEST) + 1])
     effective = (p * design.n) ** 2 / squares if squares else 0.0
-    # Replicates can agree by chance, so the error is never less than one draw.
-    error = max(error, largest / design.n, 1e-3 * p * bool(scores.model._space.cuts))
+    # Replicates can agree by chance, so the error is never less than one draw. Nor is it less than
+    # what a tail of that shape holds beyond the heaviest draw.
+    unseen = tail[0] / design.n * max(1, shape / (1 - shape))
+    error = max(error, unseen, 1e-3 * p * bool(scores.model._space.cuts))
+    blind = routes.exhausted or effective < (_FEW_IF_HEAVY if shape > _HEAVY_TAIL else _FEW)
     if effective < _FEW:
         # One heavy draw can make the mean far too high. By Markov's inequality, the median of the
         # replicates passes 4 times the truth, or the mean 40 times, with a chance of about 5%.
         sizes, weights = np.vstack(replicates).T
         p = max(float(np.median(weights / sizes)) / 4, p / 40)
-    elif routes.exhausted:
+    elif blind:
         p = max(p - 2 * error, p / 40)
     chief = np.sum(by_route, axis=0)[: routes.points.shape[1]]
     return Rare(
         min(p, 1.0),
         float(error),
-        bool(routes.exhausted or effective < _FEW),
+        bool(blind),
         float(lost / design.n),
         float(chief.max() / (chief.sum() or 1)),
     )
