@@ -64,9 +64,9 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
     scales = _scales(model)
     if linked := [name for name, scale in zip(names, scales, strict=True) if scale == "link"]:
         notes.append(
-            f"{listed(linked)}: a coefficient, or a parameter inside exp, invlogit, a density or a "
-            "difference, has an elasticity that depends on where its scale has its zero. Do not "
-            "compare it with that of a rate."
+            f"{listed(linked)}: a coefficient, or a parameter inside exp, invlogit, a density, a "
+            "line or a difference, has an elasticity that depends on where its scale has its zero. "
+            "Do not compare it with that of a rate."
         )
     entry = ("to_stage", "from_stage")
     variables = {

@@ -8,9 +8,10 @@ from uncertain_pm.formulas.program import Program
 def linked_names(program: Program, coefficients: Collection[str]) -> set[str]:
     """Those in a link function, an exponent, a sum with a coefficient, or a difference.
 
-    Taking a share from 1 is no such difference.
+    Taking a share from 1 is no such difference. The T of 0.1 + 0.04 * T counts too, since another
+    zero for T would only change the 0.1.
     """
-    steps, linked = program.steps, set[int]()
+    steps, linked = program.steps, _in_lines(program)
 
     def from_one(position: int) -> bool:
         while isinstance(step := steps[position], tuple) and step[0] == "-":
@@ -31,3 +32,21 @@ def linked_names(program: Program, coefficients: Collection[str]) -> set[str]:
         elif name == "^":
             linked.add(arguments[1])
     return {step for k in linked if isinstance(step := steps[k], str)}
+
+
+def _in_lines(program: Program) -> set[int]:
+    """The terms, each a number times a name, of the sums that also hold a plain number."""
+    steps, found = program.steps, set[int]()
+    slopes: dict[int, set[int]] = {}
+    with_intercept = {k for k, step in enumerate(steps) if isinstance(step, float)}
+    for position, step in enumerate(steps):
+        if not isinstance(step, tuple):
+            continue
+        if step[0] in ("*", "/") and {type(steps[k]) for k in step[1]} == {float, str}:
+            slopes[position] = {position}
+        elif step[0] == "+":
+            slopes[position] = {term for k in step[1] for term in slopes.get(k, ())}
+            if with_intercept.intersection(step[1]):
+                with_intercept.add(position)
+                found |= slopes.pop(position)
+    return found
