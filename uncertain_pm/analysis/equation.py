@@ -60,7 +60,11 @@ def equation(
         said["solution_latex"] = r" \quad\text{or}\quad ".join(
             f"{symbolic.as_latex(symbol)} = {symbolic.as_latex(root)}" for root in roots
         )
-        if not roots:
+        if not left.has(symbol):
+            notes.append(
+                f"{solve_for} does not appear in the equation. boundary can still move it."
+            )
+        elif not roots:
             notes.append(
                 f"The equation is neither linear nor quadratic in {solve_for}. boundary solves it."
             )
