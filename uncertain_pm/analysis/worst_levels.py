@@ -89,8 +89,9 @@ class WorstLevels(Levels):
         points = trace(question.run.model, question.lever, {}, question.run.target, 1).points
         points = points[np.isfinite(points)]
         levels = np.unique([*nodes, *points, *(points[1:] + points[:-1]) / 2]).tolist()
-        # A tail that is undefined at every level is no fault of the lever's.
-        self._strict = any(map(self._whole, levels))
+        # A tail that is undefined at every level is no fault of the lever's. Nor is it if one level
+        # alone hides the tail, as a harvest of all the young hides a negative fecundity.
+        self._strict = any(self._whole(a) and self._whole(b) for a, b in pairwise(levels))
         scores = np.array(list(tasks.run(self._score, levels, 1, "Trying levels")))
         found, sizes = dict(zip(levels, scores.tolist(), strict=True)), np.abs(scores)
         turns = (sizes[1:-1] < sizes[:-2] - 1e-9) & (sizes[1:-1] <= sizes[2:])
