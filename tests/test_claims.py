@@ -202,3 +202,46 @@ def test_a_temperature_is_not_compared_with_rates():
     rows = [[0, "f * (T - 8) / 12"], ["s * (1 - h)", "p"]]
     model = upm.matrix_model(rows, parameters={"f": 1, "T": 20, "s": 0.4, "h": 0.1, "p": 0.6})
     assert verdict(upm.describe(model))[1].startswith("Leaving out T, whose")
+
+
+@pytest.mark.parametrize("line", ["0.1 + 0.04 * T", "-0.61 + T / 20 + 0.1 * T", "0.09 * T - 0.4"])
+def test_a_covariate_in_a_line_is_not_compared_with_rates(line):
+    model = upm.matrix_model(
+        [[0, "0.5 * f"], [line, "0.1 + s"]], parameters={"f": 2, "s": 0.4, "T": 10}
+    )
+    assert upm.describe(model)["scale"].values.tolist() == ["natural", "natural", "link"]
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda model: upm.decide(model, lever="boost"),
+        lambda model: upm.tipping(model, over=["boost"]),
+        lambda model: upm.distance(model, over=["boost"]),
+        lambda model: upm.boundary(model, solve_for="boost"),
+    ],
+)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "leslie.classes = [{survival = '0.7*boost'}, {survival = '0.5*boost', fertility = 'f'}]",
+        "matrix.rows = [[0, 'f', 0], ['0.7 * boost', '0.3 * boost', 0], [0, '0.5 * boost', 0]]",
+        "[states.plant]\ndomain = [-6, 6]\nmesh = 40\n[[transitions]]\nfrom = 'plant'\n"
+        "to = 'plant'\nkind = 'survival'\nkernel = 'boost * invlogit(x + f) * dnorm(y, 0.5, 1)'",
+    ],
+)
+@pytest.mark.filterwarnings("ignore::uncertain_pm.ModelWarning")
+def test_an_answer_at_which_more_than_all_survive_is_questioned(ask, text):
+    model = upm.loads("parameters = {boost = {value = 1, limits = [1, 3]}, f = 0.25}\n" + text)
+    assert "No more than all can survive" in ask(model).attrs["warnings"]
+
+
+@pytest.mark.filterwarnings("ignore::uncertain_pm.ModelWarning")
+def test_a_level_at_which_some_draws_survive_too_well_is_questioned():
+    classes = [{"survival": "s * boost"}, {"survival": 0.5, "fertility": 0.6}]
+    parameters = {"boost": {"value": 1, "limits": [1, 2]}, "s": {"interval": [0.5, 0.7]}}
+    found = upm.decide(
+        upm.leslie_model(classes, parameters=parameters), lever="boost", confidence=0.9
+    )
+    assert_allclose(found.level, 0.5 / 0.6 / 0.52, rtol=1e-6)
+    assert "At boost = 1.60256: Survival in column 1" in found.attrs["warnings"]

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from uncertain_pm import fields
+from uncertain_pm.arrays import Values, take
 from uncertain_pm.errors import ModelError, at, listed, shown, warn
 from uncertain_pm.models.model import Model
 from uncertain_pm.parameters.parameter import Parameter
@@ -153,9 +154,11 @@ def result(
     `across` are more of them, over a range of which it gives only the side.
     """
     doubts = [*doubts, *model._choices.doubts(options.get("target", 1.0))]
+    at_points = _stacked(model, points, _MOST_POINTS)
+    doubts += _impossible(model, at_points) if at_points else []
     if model._choices:
         most = int(np.clip(5e7 / model._dynamics.cost(model.parameters), 8, 4 * _MOST_POINTS))
-        at_points, in_range = _stacked(model, points, _MOST_POINTS), _stacked(model, across, most)
+        in_range = _stacked(model, across, most)
         found = model._choices.doubts_at(at_points, "Where this answer lies") if at_points else []
         if in_range and not found:
             where, target = "Within the range searched", options["target"]
@@ -185,6 +188,17 @@ def result(
         },
         inputs=model._reading.files,
     )
+
+
+def _impossible(model: Model, points: Values) -> list[str]:
+    nominal = model._space.nominal
+    if not (found := model._dynamics.excess_survival(points, nominal)):
+        return []
+    moved = {name: x for name, x in take(points, found[0]).items() if x != nominal[name]}
+    return [
+        f"This answer rests on {listed(f'{name} = {x:.6g}' for name, x in moved.items())}, where "
+        f"{found[1]}. No more than all can survive, so narrow the limits, or cap survival with min."
+    ]
 
 
 def _stacked(model: Model, points: Any, most: int) -> dict[str, Any]:

@@ -208,6 +208,13 @@ class Dynamics(Growth):
         """What looks wrong at the nominal point."""
         return []
 
+    def excess_survival(self, values: Values, nominal: Values) -> tuple[int, str] | None:
+        """One of some points at which more than all survive, and that in words.
+
+        A stage of which that is so at the nominal point has had its warning, and does not count.
+        """
+        return None
+
     def doubts_about(self, draws: Values, nominal: Values) -> list[str]:
         """What looks wrong in a representative set of draws."""
         return []

@@ -81,7 +81,7 @@ class FormulaMatrix(ProgramMatrix):
         return Projection(matrix, **parts)
 
     def doubts(self, point: Values) -> list[str]:
-        sums = self._survival_sums(point)[:, 0]
+        sums = self._survival_sums(point)[:, 0] * self._split
         too_many = [
             f"Survival in column {k + 1} ({self.stages[k]}) sums to {sums[k]:.10g}, but no more "
             "than all individuals can survive. Is some of it reproduction?"
@@ -104,6 +104,14 @@ class FormulaMatrix(ProgramMatrix):
                 "There are no deaths at all: survival is 1 in every stage. Is that meant?"
             )
         return doubts
+
+    def excess_survival(self, values: Values, nominal: Values) -> tuple[int, str] | None:
+        sums = self._survival_sums(values) * (self._survival_sums(nominal) <= _ABOVE_ONE)
+        if not (over := np.argwhere(sums.T > _ABOVE_ONE)).size:
+            return None
+        point, k = over[0].tolist()
+        what = "survival" if self._split else "what looks like survival"
+        return point, f"{what} in column {k + 1} ({self.stages[k]}) sums to {sums[k, point]:.4g}"
 
     def doubts_about(self, draws: Values, nominal: Values) -> list[str]:
         if not self._split:
@@ -129,28 +137,25 @@ class FormulaMatrix(ProgramMatrix):
         return doubts
 
     def _doubts_about_rows(self, draws: Values, nominal: Values) -> list[str]:
-        """Survival is not told apart, but usually stands on and below the diagonal."""
-        some, usual = take(draws, slice(256)), self._program.evaluate(nominal, 1)
-        sums = np.zeros((len(self.stages), 1 + count_of(some)))
-        entries = np.hstack([usual, self._program.evaluate(some, count_of(some))])
-        for cell, row in zip(self._cells, self._cell_rows, strict=True):
-            if cell.row >= max(cell.column, 1):
-                sums[cell.column] += entries[row]
-        shares = (sums[:, 1:] > _ABOVE_ONE).mean(axis=1) * (sums[:, 0] <= _ABOVE_ONE)
+        sums, usual = self._survival_sums(take(draws, slice(256))), self._survival_sums(nominal)
+        shares = (sums > _ABOVE_ONE).mean(axis=1) * (usual[:, 0] <= _ABOVE_ONE)
         return [
             f"What looks like survival in column {k + 1} ({self.stages[k]}) sums to more than 1 in "
             f"about {100 * shares[k]:.2g}% of the draws. If it is survival, that overstates "
-            "growth: "
-            "narrow its intervals, or use a beta distribution or sample sizes."
+            "growth: narrow its intervals, or use a beta distribution or sample sizes."
             for k in np.flatnonzero(shares)[:10]
         ]
 
     def _survival_sums(self, values: Values) -> Floats:
+        """Where survival is not told apart, it usually stands on and below the diagonal."""
         sums = np.zeros((len(self.stages), count_of(values)))
-        if self._split:
-            for part in slices(sums.shape[1], self.batch):
-                entries = self._program.results(take(values, part))
-                for cell, row in zip(self._cells, self._cell_rows, strict=True):
-                    if cell.part == "survival":
-                        sums[cell.column, part] += entries[row]
+        rows = [
+            (cell.column, row)
+            for cell, row in zip(self._cells, self._cell_rows, strict=True)
+            if cell.part == "survival" or (cell.part == "rows" and cell.row >= max(cell.column, 1))
+        ]
+        for part in slices(sums.shape[1], self.batch):
+            entries = self._program.results(take(values, part))
+            for column, row in rows:
+                sums[column, part] += entries[row]
         return sums

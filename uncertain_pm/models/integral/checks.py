@@ -96,6 +96,14 @@ def doubts(model: "Integral", point: Values) -> list[str]:
                 )
         elif (spread := _narrowest(t, point)) < t.end.width / 1.5:
             found.append(_too_coarse(model, t, spread))
+    excess = excess_survival(transitions, point).values()
+    return found + [f"{words.replace('s', 'S', 1)}, but cannot exceed 1." for words in excess]
+
+
+@np.errstate(all="ignore")
+def excess_survival(transitions: Sequence[Transition], point: Values) -> dict[str, str]:
+    """For each state in which more than all survive, that in words."""
+    found = {}
     for state in {t.source: t.start for t in transitions}.values():
         totals = np.zeros(state.shape)
         for t in (t for t in transitions if t.start is state and t.kind == "survival"):
@@ -104,9 +112,7 @@ def doubts(model: "Integral", point: Values) -> list[str]:
         if totals.max() > 1.001:
             size = state.midpoints()[np.argmax(totals.max(axis=(0, 1)))]
             where = f" at size {size:.4g}" if state.domain else ""
-            found.append(
-                f"Survival of {state.name} sums to {totals.max():.4g}{where}, but cannot exceed 1."
-            )
+            found[state.name] = f"survival of {state.name} sums to {totals.max():.4g}{where}"
     return found
 
 

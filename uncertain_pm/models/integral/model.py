@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from uncertain_pm import limits
-from uncertain_pm.arrays import Floats, Integers, Values, count_of
+from uncertain_pm.arrays import Floats, Integers, Values, count_of, take
 from uncertain_pm.errors import ModelError, shown
 from uncertain_pm.formulas.program import Builder, Program
 from uncertain_pm.models.dynamics import (
@@ -160,6 +160,14 @@ class Integral(Dynamics):
 
     def doubts(self, point: Values) -> list[str]:
         return checks.doubts(self, point)
+
+    def excess_survival(self, values: Values, nominal: Values) -> tuple[int, str] | None:
+        known = checks.excess_survival(self.transitions, nominal)
+        for k in range(min(count_of(values), max(int(5e7 / self.cost(self.names)), 2))):
+            for state, words in checks.excess_survival(self.transitions, take(values, k)).items():
+                if state not in known:
+                    return k, words
+        return None
 
     @cached_property
     def _variants(self) -> Any:
