@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -151,3 +153,48 @@ def test_levels_that_sampling_would_refuse_are_outside_the_claim():
     with pytest.warns(upm.ModelWarning, match=r"With h above 0\.29"):
         taken = model("30 * (s - h)", s=stats.beta(49.5, 49.5), h={"value": 0, "limits": [0, 0.31]})
         assert upm.decide(taken, lever="h", seed=1).outcome == "any defined"
+
+
+@pytest.mark.filterwarnings("ignore::uncertain_pm.ModelWarning")
+def test_few_joint_draws_beside_another_parameter_establish_no_high_confidence():
+    rng = np.random.default_rng(1)
+    model = upm.matrix_model(
+        [[0, "f * (1 - h)"], ["j", "s"]],
+        parameters={
+            "h": {"value": 0, "limits": [0, 0.2]},
+            "j": {"dist": "beta", "mean": 0.4, "sd": 0.01},
+        },
+        draws={"s": rng.normal(0.8, 0.03, 20), "f": rng.normal(1.3, 0.1, 20)},
+    )
+    found = upm.decide(model, lever="h", confidence=0.99, seed=1)
+    assert found.basis == "searched"
+    assert " ".join(verdict(found)).startswith(
+        "The draws are too few to tell whether every level of h"
+    )
+    assert "stays at or above 60%" in " ".join(
+        verdict(upm.decide(model, lever="h", confidence=0.6, seed=1))
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The answer changes more")
+def test_each_end_of_a_window_has_its_own_error():
+    parameters = {name: {"dist": "lognormal", "mean": 1, "sd": 0.1} for name in "ab"}
+    parameters["x"] = {"value": 1, "limits": [0, 400]}
+    model = upm.matrix_model([["a * x / (3 + x + b * x^2 / 100) * 1.9"]], parameters=parameters)
+    found = upm.decide(model, lever="x", seed=1)
+    errors = [found[key].attrs["error"] for key in ("covered_low", "covered_high")]
+    stated = re.findall(r"standard error ([\d.e-]+)", " ".join(verdict(found)))
+    assert_allclose(list(map(float, stated)), errors, rtol=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::uncertain_pm.ModelWarning")
+def test_one_level_that_hides_an_undefined_tail_is_not_the_only_answer():
+    parameters = {
+        "f": {"dist": "normal", "mean": 2, "sd": 0.3},
+        "s": {"interval": [0.5, 0.7]},
+        "h": {"value": 0, "limits": [0, 1]},
+    }
+    model = upm.matrix_model([[0, "f * (1 - h)"], [0.4, "s"]], parameters=parameters)
+    found = upm.decide(model, lever="h", want="decline", confidence=1)
+    assert found.outcome == "at least"
+    assert_allclose(found.level, 1 - 0.3 / 0.4 / stats.norm(2, 0.3).isf(2.0**-53), rtol=1e-4)

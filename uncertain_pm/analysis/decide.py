@@ -110,6 +110,8 @@ def decide(
     doubts += [*covered.low.doubts, *covered.high.doubts]
     doubts += _changes(found, lever) + hole_doubts(Hole(found.undefined, False))
     notes = [*assumptions(rest), *(range_notes(rest) if worst else []), *gaps[1]]
+    if rest.uncertain and np.isfinite(level.level):
+        doubts += _in_draws_at(question, short, level.level)
     if worst:
         decisive = covered.low.level if np.isnan(level.level) else level.level
         doubts += gap_doubts(worst.worst(decisive)[1], "worst")
@@ -167,6 +169,7 @@ def decide(
         confidence=confidence,
         outcome=outcome,
         no_other_level=int(only),
+        settled=int(found.settled),
         rows=rest._space.joint.rows,
         uncertain=len(rest.uncertain),
         **scope(rest, Hole(found.undefined, not found.undefined))
@@ -230,6 +233,19 @@ def _undefined_levels(
 def _hole_within(question: Question, stretch: Stretch) -> str:
     model, ends = question.run.model, (stretch.low.level, stretch.high.level)
     return find_hole(model, Region.of_uncertainty(model, **{question.lever: ends}), depth=1).words
+
+
+def _in_draws_at(question: Question, run: Run, level: float) -> list[str]:
+    """What looks wrong in the draws at a level, if nothing does as the model stands."""
+
+    def doubts(model: Model) -> list[str]:
+        return model._dynamics.doubts_about(run.on(model).draws(), model._space.nominal)
+
+    try:
+        found = [] if doubts(question.rest) else doubts(question.at(level))
+    except ModelError:  # a level at which the model ends has its own warning
+        return []
+    return [f"At {question.lever} = {level:.6g}: {doubt}" for doubt in found]
 
 
 def _changes(found: Findings, lever: str) -> list[str]:

@@ -36,6 +36,7 @@ class Findings:
     landmarks: list[float] = field(default_factory=list)  # levels that a curve should show
     doubts: list[str] = field(default_factory=list)
     undefined: str = ""  # where the model is undefined within the stretches themselves
+    settled: bool = True  # whether the draws could tell every level that matters from a root
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,7 @@ class SampledLevels(Levels):
         unsettled = [
             level
             for level in (*turns, *ends)
-            if level in close
+            if (level in close or self._some_rows)
             and abs(self._excess(level)) < 2 * self.chance(level).error
             and not any(abs(level - r.level) < 4 * r.error for r in self._roots.values())
         ]
@@ -95,7 +95,7 @@ class SampledLevels(Levels):
         blind = swept.draws * min(wanted, 1 - wanted) < 5 and not self._rows
         sound = self._monotone or (swept.complete and all_turns and not blind)
         basis: Basis = "sampled" if sound and not unsettled else "searched"
-        return Findings(stretches, basis, basis, turns, self._doubts)
+        return Findings(stretches, basis, basis, turns, self._doubts, settled=not unsettled)
 
     @property
     def _remedy(self) -> str:

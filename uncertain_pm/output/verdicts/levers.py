@@ -38,12 +38,18 @@ def decide(result: xr.Dataset) -> list[str]:
             if enough
             else f"The search found no level of {name} {span} that {assured}.",
         }[basis(result)]
+        if not attrs.get("settled", 1):
+            said = (
+                f"The draws are too few to tell whether {'every' if enough else 'any'} level of "
+                f"{name} {span} gives {goal}."
+            )
         return [said, *_best(result), *_undefined(result, beyond)]
-    at_most, error = attrs["outcome"] == "at most", float(result["level_error"])
+    at_most = attrs["outcome"] == "at most"
     levels = f"{attrs['outcome']} {high if at_most else low}"
+    precision = _precision(result["covered_high" if at_most else "covered_low"])
     if beyond[not at_most] not in ("limit", "no limit"):
-        levels = f"from {low} to {high}"
-    precision = f" (standard error {number(error, digits=2)})" if error else ""
+        levels = f"from {low}{_precision(result['covered_low'])} to {high}"
+        precision = _precision(result["covered_high"])
     if basis(result) == "searched":
         said = f"For {goal}, {name} {levels}{precision} was enough at each level tried."
     elif attrs["no_other_level"]:
@@ -59,6 +65,11 @@ def _end(end: xr.DataArray, inward: int) -> str:
     if end.attrs["beyond"] == "undefined":
         level = round(level, 7) + 0.0
     return number(level, max(error, 1e-6 * abs(level))) if error else outward(level, inward)
+
+
+def _precision(end: xr.DataArray) -> str:
+    error = end.attrs["error"]
+    return f" (standard error {number(error, digits=2)})" if error else ""
 
 
 def _undefined(result: xr.Dataset, beyond: list[str]) -> list[str]:
