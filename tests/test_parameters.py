@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import uncertain_pm as upm
 from uncertain_pm.parameters.distribution import Distribution
@@ -179,3 +179,29 @@ def test_a_fixed_share_can_be_fixed_again_but_not_searched():
     ):
         with pytest.raises(upm.ModelError, match="cannot move"):
             move()
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(0.94, 0.06), (0.5, 0.3), (0.02, 0.03), (0.7, 0.01)])
+def test_a_logitnormal_has_the_moments_given_and_a_normal_logit(mean, sd):
+    model = upm.matrix_model(
+        [["s"]], parameters={"s": {"dist": "logitnormal", "mean": mean, "sd": sd}}
+    )
+    checked = upm.check(model)
+    low, middle, high = (special.logit(checked[key].item()) for key in ("low", "median", "high"))
+    assert_allclose(middle - low, high - middle, rtol=1e-9)
+    logit = stats.norm(middle, (high - middle) / stats.norm.ppf(0.975))
+    ends = dict(zip(("lb", "ub"), logit.interval(1 - 1e-15), strict=True))
+    assert_allclose(logit.expect(special.expit, **ends), mean, rtol=1e-7)
+    assert_allclose(
+        logit.expect(lambda x: (special.expit(x) - mean) ** 2, **ends), sd**2, rtol=1e-6
+    )
+    grows = logit.sf(special.logit(mean))
+    assert_allclose(upm.compare(model, target=mean, seed=1).p_boundary, grows, rtol=1e-7)
+
+
+def test_a_logitnormal_from_its_interval():
+    given = {"dist": "logitnormal", "ci": [0.661, 0.992]}
+    checked = upm.check(upm.matrix_model([["s"]], parameters={"s": given}))
+    assert_allclose([checked.low[0], checked.high[0]], given["ci"])
+    with pytest.raises(upm.ModelError, match="not of its logit"):
+        upm.matrix_model([["s"]], parameters={"s": {"dist": "logitnormal", "mean": 0.9, "sd": 0.8}})

@@ -87,7 +87,8 @@ def distribution(d):
 def proportion(d):
     beta = {"dist": "beta", "mean": d.number(0.6, 0.9), "sd": d.number(0.02, 0.1)}
     counts = {"successes": d.pick(8, 11, 12), "trials": 12, "value": 0.85}
-    d.survival.append(d.declare(**d.pick(beta, counts)))
+    logit = {"dist": "logitnormal", "ci": [d.number(0.5, 0.7), 0.97], "value": 0.88}
+    d.survival.append(d.declare(**d.pick(beta, counts, logit)))
 
 
 @SINGLE()

@@ -29,6 +29,10 @@ def distribution(spec):
         if spec["dist"] == "triangular":
             return stats.triang(mode, low, width)
         return stats.beta(1 + 4 * mode, 5 - 4 * mode, low, width)
+    if spec["dist"] == "logitnormal":
+        low, high = special.logit(spec["ci"])
+        spread = (high - low) / 2 / stats.norm.ppf(0.975)
+        return stats.johnsonsb(-(low + high) / 2 / spread, 1 / spread)
     mean, sd = spec["mean"], spec["sd"]
     if spec["dist"] == "normal":
         return stats.norm(mean, sd)

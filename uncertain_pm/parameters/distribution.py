@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from uncertain_pm.arrays import Floats
 from uncertain_pm.compiled import compiled
+from uncertain_pm.parameters.logit_normal import LogitNormal
 from uncertain_pm.parameters.quantile_table import QuantileTable
 
 #: Probabilities stay this far from 0 and 1, where an unbounded quantile is infinite.
@@ -89,7 +90,7 @@ class Distribution:
 
 @lru_cache(maxsize=1024)
 def _table(name: str, *shapes: tuple[str, float]) -> QuantileTable:
-    family = getattr(stats, name)
+    family = LogitNormal if name == LogitNormal.name else getattr(stats, name)
     return QuantileTable(partial(family.ppf, **dict(shapes)), partial(family.isf, **dict(shapes)))
 
 

@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 from uncertain_pm import fields
 from uncertain_pm.errors import ModelError, shown, unknown
 from uncertain_pm.parameters.distribution import Distribution
+from uncertain_pm.parameters.logit_normal import LogitNormal, with_moments
 
 JEFFREYS = 0.5
 _Z95 = float(special.ndtri(0.975))
@@ -61,7 +62,7 @@ def _argument_names(family: Any) -> list[str]:
 
 def _from_scipy(name: str, given: Mapping[str, Any]) -> Reading:
     family = getattr(stats, name, None)
-    if name in ("normal", "lognormal", "triangular", "pert"):
+    if name in ("normal", "lognormal", "logitnormal", "triangular", "pert"):
         raise ModelError(f"args go with the names of scipy.stats, and {shown(name)} is not one.")
     if isinstance(family, stats.rv_discrete):
         raise ModelError(f"{name} is a discrete distribution. A parameter needs a continuous one.")
@@ -183,6 +184,24 @@ def _beta_from_ci(low: float, high: float) -> Distribution:
     return Distribution(stats.beta, {"a": a, "b": b_for(a)})
 
 
+def _logitnormal(mean: float, sd: float) -> Distribution:
+    try:
+        return Distribution(LogitNormal, with_moments(mean, sd))
+    except ValueError:
+        raise ModelError(
+            f"a logitnormal with mean {mean:g} must have sd well under "
+            f"{math.sqrt(mean * (1 - mean)):.4g}, but sd is {sd:g}. Both are on the scale of the "
+            "proportion, not of its logit."
+        ) from None
+
+
+def _logitnormal_from_ci(low: float, high: float) -> Distribution:
+    first, last = special.logit([low, high]).tolist()
+    return Distribution(
+        LogitNormal, {"mu": (first + last) / 2, "sigma": (last - first) / (2 * _Z95)}
+    )
+
+
 def _positive_root(function: Callable[[float], float], low: float, high: float) -> float:
     ends = math.log(low), math.log(high)
     return math.exp(optimize.brentq(lambda x: function(math.exp(x)), *ends, xtol=1e-14))
@@ -191,6 +210,7 @@ def _positive_root(function: Callable[[float], float], low: float, high: float) 
 _BY_MOMENTS = {
     "normal": (_normal, _normal_from_ci, (-math.inf, math.inf)),
     "lognormal": (_lognormal, _lognormal_from_ci, (0, math.inf)),
+    "logitnormal": (_logitnormal, _logitnormal_from_ci, (0, 1)),
     "beta": (_beta, _beta_from_ci, (0, 1)),
     "gamma": (_gamma, _gamma_from_ci, (0, math.inf)),
 }
