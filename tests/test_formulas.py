@@ -64,7 +64,7 @@ def test_any_identifier_is_a_name():
     ("text", "message"),
     [
         ("__import__('os').getcwd()", "not allowed"),
-        ("a[0]", "character 2"),
+        ("a[0 + 1]", "character 2"),
         ("2 a", r"Write \* to multiply"),
         ("0,5", "decimals with a point"),
         ("(1 + a", r"ends where '\)'"),
@@ -156,7 +156,7 @@ def test_enclosures_hold_every_value(text, seed, differentiate):
 
 
 @settings(max_examples=300)
-@given(st.one_of(formulas, st.text(), st.text("xy012.e+-*/^(), logminexp")))
+@given(st.one_of(formulas, st.text(), st.text("xy012.e+-*/^()[], logminexp")))
 @pytest.mark.filterwarnings("ignore::uncertain_pm.ModelWarning")
 def test_any_text_gives_a_result_or_a_model_error(text):
     try:

@@ -1,5 +1,6 @@
 """The options that commands share, and how their text becomes values."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -130,7 +131,9 @@ def numbers(given: list[str] | None, option: str) -> dict[str, float]:
 
 
 def names(text: str | None) -> list[str] | None:
-    return None if text is None else [name.strip() for name in text.split(",")]
+    """The items of a list with commas. One such as N[1,2] stays whole."""
+    parts = [] if text is None else re.split(r",(?![^\[]*\])", text)
+    return [name.strip() for name in parts] or None
 
 
 def values(text: str, option: str) -> Any:

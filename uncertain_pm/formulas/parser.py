@@ -4,6 +4,8 @@ sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed}
 signed  = ("+" | "-") signed | atom [("^" | "**") signed]
 atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+
+A name may end in indices, as phi[1] and N[2, adult] do. They are part of it, and are not computed.
 """
 
 import math
@@ -16,6 +18,7 @@ from uncertain_pm.errors import ModelError, at, shown, unknown
 from uncertain_pm.formulas.operations import FUNCTIONS
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_INDICES = re.compile(r"\[ *[\w.]+ *(?:, *[\w.]+ *)*\]")
 _SYMBOLS = {"**": "^", "−": "-", "×": "*"} | {symbol: symbol for symbol in "+-*/^(),"}
 _R_NAMES = {"plogis": "invlogit", "qlogis": "logit", "pmin": "min", "pmax": "max", "ln": "log"}
 
@@ -45,8 +48,17 @@ class _Token(NamedTuple):
 
 
 def is_name(text: str) -> bool:
-    """Whether a formula can refer to `text`: an identifier, with dots allowed as in R."""
-    return text[:1].isidentifier() and text.replace(".", "_").isidentifier()
+    """Whether a formula can refer to `text`: an identifier, with R's dots and indices."""
+    stem = text.partition("[")[0]
+    if stem != text and (" " in text or not _INDICES.fullmatch(text, len(stem))):
+        return False
+    return stem[:1].isidentifier() and stem.replace(".", "_").isidentifier()
+
+
+def names_in(text: str) -> set[str]:
+    """The words of any text that could be names."""
+    words = re.findall(rf"[^\W\d][\w.]*(?:{_INDICES.pattern})?", text)
+    return {word.replace(" ", "") for word in words}
 
 
 def parse(text: str, *, trusted: bool = False) -> Formula:
@@ -70,7 +82,8 @@ def _tokens(text: str) -> Iterator[_Token]:
         elif text[start].isidentifier():
             while end < len(text) and is_name("_" + text[end]):
                 end += 1
-            yield _Token("name", text[start:end], start)
+            end = indices.end() if (indices := _INDICES.match(text, end)) else end
+            yield _Token("name", text[start:end].replace(" ", ""), start)
         elif text[start] in _SYMBOLS:
             end += text.startswith("**", start)
             yield _Token(_SYMBOLS[text[start:end]], text[start:end], start)

@@ -91,8 +91,8 @@ class Parameter:
 def check_name(name: str) -> None:
     if not is_name(name):
         raise ModelError(
-            f"{shown(name)} cannot be used in a formula. A name has letters, digits and _, and "
-            "does not begin with a digit. Put other text in its label."
+            f"{shown(name)} cannot be used in a formula. A name has letters, digits, . and _, "
+            "begins with a letter, and may end in indices such as [1,2]. Put the rest in its label."
         )
 
 
