@@ -1,5 +1,6 @@
-"""What statistical programs save: posterior draws, and a regression's covariance matrix."""
+"""Joint draws as samplers save them: a column for each parameter, or a row for each value."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,89 +8,194 @@ from typing import Any
 import numpy as np
 
 from uncertain_pm import fields
+from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.formulas.parser import is_name
-from uncertain_pm.models.grids import in_order
-from uncertain_pm.readers.matrix_file import read_matrix_file
-from uncertain_pm.readers.table import Table, read_table
-from uncertain_pm.reading import Reading, doubting
+from uncertain_pm.readers.chains import drifting, is_counter, read_chains
+from uncertain_pm.readers.estimate_names import as_name, flattened
+from uncertain_pm.readers.numerals import is_missing, is_numeral
+from uncertain_pm.readers.table import Table, key_of
+from uncertain_pm.reading import Reading
 
-_BOOKKEEPING = (".chain", ".iteration", ".draw", "draw", "chain", "iteration", "lprior", "")
+_NEVER_PARAMETERS = (".chain", ".iteration", ".draw", "draw", "chain", "iteration", "lprior", "")
+_OF_THE_SAMPLER = re.compile(r".*__|lprior|deviance|log_?lik(?:[\[.].*)?")
+_VALUES = ("value", "estimate", "val")
+_ADVICE = "If that is meant, list the ones that you want under columns."
 
 
 def read_draws(
     paths: Sequence[Path], options: Mapping[str, Any], used: Collection[str]
 ) -> tuple[dict[str, list[float]], Reading]:
-    """The columns that `options["columns"]` maps, and those whose names the formulas `used`."""
+    """The parameters that `options["columns"]` maps, and those whose names the formulas `used`."""
     values: dict[str, list[float]] = {}
     reading = Reading()
     mapping = fields.table(options.get("columns", {}), "columns")
+    mapping = {name: fields.text(heading, name) for name, heading in mapping.items()}
     for path in paths:
         with at(path.name):
-            table = read_table(path, options)
-            columns = {
-                name: _column(table, fields.text(heading, name))
-                for name, heading in mapping.items()
-            }
-            for k, heading in enumerate(table.headings):
-                name = _as_name(heading) if heading not in used else heading
-                if (
-                    name in used
-                    and name not in mapping
-                    and k not in columns.values()
-                    and heading not in _BOOKKEEPING
-                ):
-                    columns[name] = table.require(heading)
-            if not columns or (values and values.keys() != columns.keys()):
-                raise ModelError(
-                    f"its columns ({listed(table.headings, 12)}) are not the model's parameters. "
-                    'Map them, as in columns = { s1 = "theta[1]" }.'
+            for table in read_chains(path, options):
+                long = _column_of_names(table, {*used, *mapping.values()})
+                found, chain = (
+                    _wide(table, mapping, used)
+                    if long is None
+                    else _long(table, long, mapping, used)
                 )
-            for name, column in columns.items():
-                numbers = table.numbers(column)
-                if not np.isfinite(numbers).all():
+                if values and values.keys() != found.keys():
                     raise ModelError(
-                        f"{table.place(int(np.argmin(np.isfinite(numbers))), column)}: the draw "
-                        "is missing. Rows must be whole."
+                        f"it has {listed(found)}, but the draws before it have {listed(values)}."
                     )
-                values.setdefault(name, []).extend(numbers.tolist())
-            reading += table.sheet.reading + doubting(*_sampler_doubts(table, path))
+                if names := drifting(found, chain):
+                    table.account.doubt(
+                        f"the first draws of {listed(names)} lie far from the rest. If they are "
+                        "warm-up, give their number in each chain as warmup under [draws]."
+                    )
+                for name, column in found.items():
+                    values.setdefault(name, []).extend(column.tolist())
+                reading += table.reading("Each row counted as one draw, of equal weight.")
     return values, reading
 
 
 def draw_names(paths: Sequence[Path], options: Mapping[str, Any]) -> list[str]:
-    """The names by which formulas can use the columns."""
-    headings = [heading for path in paths for heading in read_table(path, options).headings]
-    return [name for heading in headings for name in (heading, _as_name(heading)) if is_name(name)]
+    """The names by which formulas might use the draws."""
+    words: set[str] = set()
+    for table in (table for path in paths for table in read_chains(path, options)):
+        words.update(table.headings, *(table.labels(k) for k in _columns_of_text(table)))
+    spellings = (as_name, flattened, _with_brackets)
+    return sorted({name for word in words for spelt in spellings if is_name(name := spelt(word))})
 
 
-def _as_name(heading: str) -> str:
-    """theta[1,2], theta.1.2 and theta.1.2. (as R rewrites it) all become theta_1_2."""
-    name = heading.translate(str.maketrans("[,.", "___", "] ")).rstrip("_")
-    return name if is_name(name) else heading
+def _with_brackets(heading: str) -> str:
+    match = re.fullmatch(r"(.+?)((?:\.+[0-9]+)+)\.?", heading)
+    return f"{match[1]}[{','.join(re.findall('[0-9]+', match[2]))}]" if match else heading
 
 
-def _column(table: Table, heading: str) -> int:
-    alike = [k for k, other in enumerate(table.headings) if _as_name(other) == _as_name(heading)]
-    return alike[0] if len(alike) == 1 else table.require(heading)
+def _chosen(
+    headings: Sequence[str], mapping: Mapping[str, str], used: Collection[str]
+) -> dict[str, str]:
+    """The heading of each parameter. The closest spelling wins."""
+    spelt: list[dict[str, list[str]]] = [{}, {}]
+    for heading in headings:
+        for alike, key in zip(spelt, (heading, flattened(heading)), strict=True):
+            alike.setdefault(key, []).append(heading)
+
+    def match(wanted: str) -> str | None:
+        found = spelt[0].get(wanted) or spelt[1].get(flattened(wanted), [])
+        if len(found) > 1:
+            raise ModelError(f"the columns {listed(found)} mean the same. Keep one.")
+        return found[0] if found else None
+
+    chosen = {}
+    for name, heading in mapping.items():
+        folded = [other for other in headings if key_of(other) == key_of(heading)]
+        if (found := match(heading)) is None and len(folded) != 1:
+            raise ModelError(f"{heading} is not among its parameters: {listed(headings, 24)}.")
+        chosen[name] = folded[0] if found is None else found
+    taken = {*chosen.values(), *_NEVER_PARAMETERS}
+    others = {name: x for name in sorted(used) if name not in chosen and (x := match(name))}
+    for name, heading in sorted(others.items(), key=lambda item: headings.index(item[1])):
+        # Of phi[1] and phi_1, a column goes only to the one that it spells better.
+        if heading not in taken and (name == heading or heading not in others):
+            chosen[name] = heading
+            taken.add(heading)
+    if not chosen:
+        raise ModelError(
+            f"its columns ({listed(headings, 12)}) are not the model's parameters. "
+            'Map them, as in columns = { s1 = "theta[1]" }.'
+        )
+    return chosen
 
 
-def _sampler_doubts(table: Table, path: Path) -> list[str]:
-    column = table.find("divergent__")
-    count = 0 if column is None else int(np.nansum(table.numbers(column)))
-    return [f"{path.name} has {count} divergent transition(s), so its draws may be biased."] * bool(
-        count
-    )
+def _whole(table: Table, column: int, rows: Sequence[int]) -> Floats:
+    numbers = np.array([table.number(row, column) for row in rows])
+    if not np.isfinite(numbers).all():
+        place = table.place(rows[int(np.argmin(np.isfinite(numbers)))], column)
+        raise ModelError(f"{place}: the draw is missing. Rows must be whole.")
+    return numbers
 
 
-def read_covariance(path: Path, options: Mapping[str, Any], regression: dict[str, Any]) -> Reading:
-    """Put the matrix into `regression`, in the order of its estimates."""
-    grid, labels, reading = read_matrix_file(path, options)
-    names = list(fields.table(regression.get("estimates", {}), "estimates"))
-    if labels:
-        if "terms" not in regression and set(labels) != set(names):
-            regression["terms"] = list(labels)  # in R's order, and shown as the parameters' labels
-        order = [str(term) for term in fields.items(regression.get("terms", names), "terms")]
-        grid = in_order(grid, labels, labels, order)
-    regression["covariance"] = grid
-    return reading
+def _chains(table: Table) -> list[str]:
+    column = next((k for k, x in enumerate(table.headings) if key_of(x) == "chain"), None)
+    return [""] * len(table) if column is None else table.labels(column)
+
+
+def _leave_the_rest(table: Table, used: Collection[int], listed_by_user: bool) -> None:
+    for k, heading in enumerate(table.headings):
+        if k in used:
+            continue
+        if is_counter(heading) or _OF_THE_SAMPLER.fullmatch(heading):
+            table.account.leave(k, "That is the sampler's own.", matters=False)
+        elif "weight" not in heading.casefold() and any(map(is_numeral, table.cells(k))):
+            why = "" if listed_by_user else _ADVICE
+            table.account.leave(k, why, matters=not listed_by_user)
+
+
+def _wide(
+    table: Table, mapping: Mapping[str, str], used: Collection[str]
+) -> tuple[dict[str, Floats], list[str]]:
+    chosen = _chosen(table.headings, mapping, used)
+    columns = {name: table.headings.index(heading) for name, heading in chosen.items()}
+    _leave_the_rest(table, columns.values(), chosen.keys() == mapping.keys())
+    for name, k in columns.items():
+        table.account.use(k, name)
+    rows = range(len(table))
+    return {name: _whole(table, k, rows) for name, k in columns.items()}, _chains(table)
+
+
+def _columns_of_text(table: Table) -> list[int]:
+    first = table.sheet.rows[1]
+    return [k for k, cell in enumerate(first) if not (is_numeral(cell) or is_missing(cell))]
+
+
+def _column_of_names(table: Table, wanted: Collection[str]) -> int | None:
+    """In long form, the column that says of which parameter each row is."""
+    flat = set(map(flattened, wanted))
+    for k in _columns_of_text(table):
+        if flat & set(map(flattened, set(table.labels(k)))):
+            return k
+    return None
+
+
+def _long(
+    table: Table, names: int, mapping: Mapping[str, str], used: Collection[str]
+) -> tuple[dict[str, Floats], list[str]]:
+    labels, headings = table.labels(names), table.headings
+    counters = [k for k, heading in enumerate(headings) if is_counter(heading) and heading]
+    numeric = [k for k in range(len(headings)) if k not in (*counters, *_columns_of_text(table))]
+    numeric = [k for k in numeric if headings[k]]
+    value = [k for k in numeric if key_of(headings[k]) in _VALUES] or numeric
+    if len(value) != 1 or len(set(labels)) == len(labels):
+        raise ModelError(
+            f"the column {headings[names] or 'of row names'} names parameters, so the table should "
+            "have a row for each draw of each, with the number in a column called value. For a "
+            "summary of estimates, use parameters in place of draws."
+        )
+    chosen = _chosen(list(dict.fromkeys(labels)), mapping, used)
+    keys = list(zip(*map(table.labels, counters), strict=True))
+    rows: dict[str, dict[Any, int]] = {label: {} for label in chosen.values()}
+    for row, label in enumerate(labels):
+        if label in rows and rows[label].setdefault(keys[row] if keys else row, row) != row:
+            raise ModelError(
+                f"{table.place(row, names)}: {label} has a value in this draw already. Give each "
+                "parameter a name of its own, and each chain its number in a column called chain."
+            )
+    if not keys:
+        rows = {label: dict(enumerate(own.values())) for label, own in rows.items()}
+        table.account.doubt("no column numbers the draws, so they were matched by their order.")
+    draws = list(dict.fromkeys(key for own in rows.values() for key in own))
+    for label in (label for label, own in rows.items() if len(own) < len(draws)):
+        raise ModelError(
+            f"{label} has {len(rows[label]):,} of the {len(draws):,} draws. It needs all."
+        )
+    if unused := [label for label in dict.fromkeys(labels) if label not in rows]:
+        meant = chosen.keys() == mapping.keys() or all(map(_OF_THE_SAMPLER.fullmatch, unused))
+        said = f"the rows of {listed(unused, 40)} were not used."
+        table.account.note(said) if meant else table.account.doubt(f"{said} {_ADVICE}")
+    _leave_the_rest(table, [], False)
+    for k, role in {names: "the parameter", value[0]: "its value"}.items():
+        table.account.use(k, role)
+    for k in counters:
+        table.account.use(k, "the draw")
+    order = {name: [rows[label][key] for key in draws] for name, label in chosen.items()}
+    chains = _chains(table)
+    found = {name: _whole(table, value[0], own) for name, own in order.items()}
+    return found, [chains[row] for row in next(iter(order.values()))]

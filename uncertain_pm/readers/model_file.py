@@ -18,7 +18,6 @@ from uncertain_pm.readers.linked_files import bring_in
 from uncertain_pm.readers.matrix_file import read_matrices
 from uncertain_pm.readers.matrix_record import chosen
 from uncertain_pm.readers.parameter_table import read_parameters
-from uncertain_pm.readers.table import read_table
 from uncertain_pm.readers.text import read_text
 from uncertain_pm.reading import Reading
 
@@ -74,8 +73,8 @@ def load(
     linked = Reading()
     if parameters is not None:
         with at(str(parameters)):
-            whole = {"sheet": None, "range": None, "prefer": "parameters"}
-            tables, linked = read_parameters(read_table(as_path(parameters), reading | whole))
+            whole = {"sheet": None, "range": None}
+            tables, linked = read_parameters(as_path(parameters), reading | whole)
     with at(str(path)):
         records, found = read_matrices(file, options, tables)
         key, choice = chosen(records, id)

@@ -2,107 +2,136 @@
 
 import math
 import re
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.parameters.parameter import read_parameter
-from uncertain_pm.readers.numerals import is_missing
+from uncertain_pm.readers.error_bars import Described, describe
+from uncertain_pm.readers.estimate_columns import find_columns, role_of
+from uncertain_pm.readers.estimate_names import formula_names
+from uncertain_pm.readers.numerals import is_missing, is_numeral
+from uncertain_pm.readers.printed_estimates import read_estimates
 from uncertain_pm.readers.sheet import quoted
-from uncertain_pm.readers.table import Table, key_of
+from uncertain_pm.readers.table import Table
 from uncertain_pm.reading import Reading
 
-_TEXTS = {
-    "dist": ("dist", "distribution"),
-    "label": ("label", "description", "meaning"),
-    "unit": ("unit", "units"),
-}
-_SINGLES = {
-    "value": ("value", "estimate", "nominal", "mean", "est"),
-    "sd": ("se", "sd", "standard error", "std error", "std err", "standard deviation"),
-    **{key: (key,) for key in ("successes", "trials", "events", "exposure", "mode")},
-}
-#: For a pair: its headings as one column, and as a low and a high one.
-_PAIRS = {
-    "ci": (
-        ("ci", "95% ci", "ci95", "confidence interval"),
-        (
-            "ci low",
-            "ci lower",
-            "lower ci",
-            "lcl",
-            "conf.low",
-            "2.5%",
-            "Q2.5",
-            "lower 95% ci",
-            "l-95% CI",
-            "lower 95",
-        ),
-        (
-            "ci high",
-            "ci upper",
-            "upper ci",
-            "ucl",
-            "conf.high",
-            "97.5%",
-            "Q97.5",
-            "upper 95% ci",
-            "u-95% CI",
-            "upper 95",
-        ),
-    ),
-    "interval": (
-        ("range", "interval"),
-        ("min", "minimum", "range low"),
-        ("max", "maximum", "range high"),
-    ),
-    "limits": (("limits",), ("limit low", "lower limit"), ("limit high", "upper limit")),
-}
+_TEXTS = ("dist", "label", "unit")
+_COUNTS = ("successes", "trials", "events", "exposure")
+_NUMBERS = ("value", "mean", "median", "sd", "variance", "mode", *_COUNTS)
+_PAIRS = ("ci", "90", "interval", "limits")
+_OF_THE_SAMPLER = ("deviance", "lp__", "lprior")
+_UNMIXED = 1.05  # an Rhat above this
 _BETWEEN = re.compile(r"\s+to\s+|\s*[;–]\s*|,\s+|(?<=[0-9%])\s*-\s*|\s+")
 
 
-def read_parameters(table: Table) -> tuple[dict[str, Any], Reading]:
+def read_parameters(path: Path, options: Mapping[str, Any]) -> tuple[dict[str, Any], Reading]:
     """The parameters' tables, and how they were read."""
-    names = table.find("name", "parameter", "rate", "symbol", "term")
-    names = 0 if names is None and table.headings[0] == "" else names  # R's row names
-    if names is None:
-        raise ModelError(f"it needs a column called name, but has {listed(table.headings)}.")
-    singles = {key: table.find(*spellings) for key, spellings in (_TEXTS | _SINGLES).items()}
-    pairs = {key: [table.find(*spellings) for spellings in forms] for key, forms in _PAIRS.items()}
-    used = {names, *singles.values(), *(k for columns in pairs.values() for k in columns)}
-    spare = [heading for k, heading in enumerate(table.headings) if k not in used and heading]
-    if vague := [h for h in spare if key_of(h) in ("low", "lower", "high", "upper", "lo", "hi")]:
-        raise ModelError(
-            f"{listed(vague)} could be a 95% confidence interval or a range. Call the columns "
-            "ci_low and ci_high, or min and max."
-        )
-    parameters: dict[str, Any] = {}
+    table = read_estimates(path, {"prefer": "parameters", **options})
+    table, columns, names = named_rows(table)
+    vague = _settle_roles(table, columns)
+    found: dict[str, Described] = {}
     bare: list[str] = []
-    for row, name in enumerate(table.labels(names)):
-        if name in parameters or not name:
+    for row, (name, label) in enumerate(zip(names, table.labels(columns["name"]), strict=True)):
+        given = ({} if name == label else {"label": label}) | _given(table, row, columns)
+        with at(f"{table.place(row, columns['name'])}: {name[:60]}"):
+            found[name] = describe(_with_sd(given))
+            read = read_parameter(name, found[name].keys)
+        fixed = "fixed" in columns and not is_missing(table.sheet.rows[row + 1][columns["fixed"]])
+        found[name] = found[name]._replace(doubt="") if fixed else found[name]
+        stated = fixed or given.keys() & {"sd", "variance", "ci", "limits"}
+        bare += [name] * (read.distribution is None and not stated)
+    if vague and 2 * sum(bool(x.doubt) for x in found.values()) > len(found):
+        raise _vague(table, vague)
+    _account(table, columns, found, bare)
+    return {name: x.keys for name, x in found.items()}, table.reading()
+
+
+def named_rows(table: Table) -> tuple[Table, dict[str, int], list[str]]:
+    """The rows that hold estimates, the column of each role, and each row's name for formulas."""
+    columns = find_columns(table.headings)
+    if "name" not in columns:
+        if {"index", "label"} <= columns.keys():  # as MARK exports it
+            columns["name"] = columns.pop("label")
+        elif table.headings[0] in ("", "X", "...1", "rowname"):  # R's row names
+            columns["name"] = 0
+        else:
+            raise ModelError(f"it needs a column called name, but has {listed(table.headings)}.")
+    if columns["name"] and not table.headings[0] and all(map(is_numeral, table.cells(0))):
+        table.account.leave(0, "It numbers the rows.", matters=False)
+    labels = table.labels(columns["name"])
+    own = [row for row, label in enumerate(labels) if label in _OF_THE_SAMPLER]
+    if "rhat" in columns or any(role_of(x) in ("idle", "median") for x in table.headings):
+        table = table.without(own, "That is of the sampler, and no parameter.", matters=False)
+    labels = table.labels(columns["name"])
+    names = formula_names(labels, table.labels(columns["index"]) if "index" in columns else ())
+    seen = set()
+    for row, name in enumerate(names):
+        if name in seen or not name:
+            again = " again" * bool(name)
             raise ModelError(
-                f"{table.place(row, names)}: the name is {quoted(name)}{' again' if name else ''}."
+                f"{table.place(row, columns['name'])}: the name is {quoted(labels[row])}{again}."
             )
-        given: dict[str, Any] = {}
-        for key, column in singles.items():
-            if column is not None and not is_missing(cell := table.sheet.rows[row + 1][column]):
-                given[key] = str(cell) if key in _TEXTS else table.number(row, column)
-        given |= {
-            key: ends for key, columns in pairs.items() if (ends := _pair(table, row, *columns))
-        }
-        parameters[name] = _as_distribution(given)
-        with at(f"{table.place(row, names)}: {name[:60]}"):
-            read = read_parameter(name, parameters[name])
-        bare += [name] * (read.distribution is None and not given.keys() & {"sd", "limits"})
-    roles = {names: "name"} | {k: key for key, k in singles.items()}
-    for k, role in (roles | {k: key for key, columns in pairs.items() for k in columns}).items():
-        if k is not None:
-            table.account.use(k, role)
-    if 0 < len(bare) < len(parameters):
-        table.account.doubt(
-            f"it gives no uncertainty for {listed(bare)}, which therefore counts "
-            "as known exactly. If that is meant, give a standard error of 0."
+        seen.add(name)
+    if renamed := [f"{a} is {b}" for a, b in zip(labels, names, strict=True) if a != b]:
+        table.account.note(f"in formulas, {listed(renamed, 40)}.")
+    for k, heading in enumerate(table.headings):
+        if role_of(heading) == "idle" and columns.keys() & {"sd", "ci low"}:
+            table.account.leave(k, "The other columns say enough.", matters=False)
+    return table, columns, names
+
+
+def _vague(table: Table, columns: list[int]) -> ModelError:
+    return ModelError(
+        f"{listed(table.headings[k] for k in columns)} could be a 95% confidence interval or a "
+        "range. Call the columns ci_low and ci_high, or min and max."
+    )
+
+
+def _settle_roles(table: Table, columns: dict[str, int]) -> list[int]:
+    """Drop the roles that this table has no use for. Return the columns taken for a CI on trust."""
+    if "dist" not in columns:
+        columns.pop("mode", None)
+    if "ci low" in columns:
+        for key in columns.keys() & {"90 low", "90 high"}:
+            table.account.leave(columns.pop(key), "The 95% interval is used.", matters=False)
+    if {"value", "mean"} <= columns.keys():
+        both = listed(table.headings[columns[key]] for key in ("value", "mean"))
+        table.account.doubt(f"of the columns {both}, the first was taken as the estimate.")
+    vague = [columns.pop(key) for key in ("vague low", "vague high") if key in columns]
+    if vague and (len(vague) < 2 or "sd" not in columns or columns.keys() & {"ci", "ci low"}):
+        raise _vague(table, vague)
+    columns |= dict(zip(("ci low", "ci high"), vague, strict=False))
+    return vague
+
+
+def _given(table: Table, row: int, columns: Mapping[str, int]) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for key in (key for key in (*_TEXTS, *_NUMBERS) if key in columns):
+        if not is_missing(cell := table.sheet.rows[row + 1][columns[key]]):
+            given[key] = str(cell) if key in _TEXTS else table.number(row, columns[key])
+    if "dist" in given:
+        given["dist"] = given["dist"].casefold()
+        given["dist"] = re.sub(r"^(log|logit)[- ]normal$", r"\1normal", given["dist"])
+    for key in _PAIRS:
+        if ends := _pair(table, row, *(columns.get(key + end) for end in ("", " low", " high"))):
+            given[key] = ends
+    return given
+
+
+def _with_sd(given: dict[str, Any]) -> dict[str, Any]:
+    if "variance" not in given:
+        return given
+    if (variance := given["variance"]) < 0:
+        raise ModelError(f"its variance, {variance:g}, is negative.")
+    sd = given.get("sd", math.sqrt(variance))
+    if not math.isclose(sd, math.sqrt(variance), rel_tol=0.1):
+        raise ModelError(
+            f"its standard error, {sd:g}, is not the square root of its variance, {variance:g}. "
+            "Keep the one that describes the estimate."
         )
-    return parameters, table.reading()
+    return {key: x for key, x in given.items() if key != "variance"} | {"sd": sd}
 
 
 def _pair(
@@ -123,16 +152,31 @@ def _pair(
     return [] if math.isnan(ends[0]) else ends
 
 
-def _as_distribution(given: dict[str, Any]) -> dict[str, Any]:
-    """Tables often give a standard error and its interval both. The standard error is used."""
-    if "dist" in given:
-        given["dist"] = given["dist"].casefold()
-    if given.get("sd") == 0:
-        return {key: value for key, value in given.items() if key not in ("sd", "ci", "dist")}
-    if "sd" in given:
-        given.pop("ci", None)
-    if "sd" in given or "ci" in given:
-        given.setdefault("dist", "normal")
-    elif "dist" in given and "interval" in given:
-        given["low"], given["high"] = given.pop("interval")
-    return given
+def _account(
+    table: Table, columns: Mapping[str, int], found: Mapping[str, Described], bare: list[str]
+) -> None:
+    account = table.account
+    for role, k in columns.items():
+        if role == "variance" and "sd" in columns:
+            given = listed(table.labels(k), 40)
+            account.leave(k, f"Its values ({given}) agree with the standard errors.", matters=False)
+        elif role != "note":
+            account.use(k, role)
+    if notes := [f"{name} {x.note}" for name, x in found.items() if x.note]:
+        account.note(f"{'; '.join(notes[:40])}.")
+    for name in [name for name, x in found.items() if x.doubt][:40]:
+        account.doubt(f"{name} {found[name].doubt}")
+    if bare and (len(bare) < len(found) or columns.keys() & {"sd", "variance", "ci low"}):
+        account.doubt(
+            f"it gives no uncertainty for {listed(bare)}, which therefore counts "
+            "as known exactly. If that is meant, give a standard error of 0."
+        )
+    if "rhat" in columns:
+        rhats = dict(zip(found, table.numbers(columns["rhat"]).tolist(), strict=True))
+        if unmixed := [f"{name} ({x:g})" for name, x in rhats.items() if x > _UNMIXED]:
+            account.doubt(f"Rhat is high for {listed(unmixed)}: the chains may not have converged.")
+    if len(found) > 1 and any("intercept" in name.casefold() for name in found):
+        account.doubt(
+            "its rows count as independent, but a regression's coefficients are correlated. Give "
+            "them with their covariance under [[regressions]], or as [draws]."
+        )

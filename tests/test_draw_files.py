@@ -1,0 +1,108 @@
+"""Draws as samplers save them. The numbers are made up."""
+
+import numpy as np
+import pytest
+
+import uncertain_pm as upm
+
+
+def drawn(write, text, options="", formula="f + s"):
+    write("d.csv", text)
+    model = upm.load(
+        write("m.toml", f"matrix.rows = [['{formula}']]\n[draws]\nfile = 'd.csv'\n{options}")
+    )
+    return {name: x.tolist() for name, x in model._space.joint.columns.items()}
+
+
+RIGHT = {"f": [1.0, 2.0], "s": [0.1, 0.2]}
+STAN = "# save_warmup = 1\n# num_warmup = 3\n# thin = 2\nlp__,f,s\n-9,7,7\n-9,8,8\n{}-2,1,0.1\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        STAN.format("# Adaptation terminated\n# 0.9, 1\n") + "-2,2,0.2",
+        STAN.format("") + "-2,2,0.2",
+        STAN.format("# Adaptation terminated\n")
+        + "lp__,f,s\n-9,9,9\n# Adaptation terminated\n-2,2,0.2",
+        "f,s,warmup\n7,7,TRUE\n1,0.1,FALSE\n2,0.2,FALSE",
+    ],
+)
+def test_warm_up_that_the_file_marks_is_left_out_and_named(write, text):
+    with pytest.warns(upm.ModelWarning, match="warm-up, and no draw"):
+        assert drawn(write, text) == RIGHT
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "chain,f,s\n1,7,7\n1,1,0.1\n2,8,8\n2,2,0.2",
+        "iter,f,s\n1,7,7\n2,1,0.1\n1,8,8\n2,2,0.2",
+        "Iteration,Parameter,value\n1,f,7\n2,f,1\n3,f,2\n1,s,7\n2,s,0.1\n3,s,0.2",
+    ],
+)
+def test_the_option_warmup_counts_in_each_chain(write, text):
+    assert drawn(write, text, "warmup = 1") == RIGHT
+
+
+def test_warm_up_that_nothing_marks_is_suspected(write):
+    rng = np.random.default_rng(1)
+    settled = rng.normal(1, 0.05, 1000)
+    assert len(drawn(write, "f\n" + "\n".join(map(str, settled)), formula="f")["f"]) == 1000
+    text = "f\n" + "\n".join(map(str, settled + 2 * 0.9 ** np.arange(1000)))
+    with pytest.warns(upm.ModelWarning, match="first draws of f lie far from the rest"):
+        drawn(write, text, formula="f")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "rate,estimate,iter\nf,1,1\ns,0.2,2\nf,2,2\ns,0.1,1",
+        '"",".chain",".iteration",".draw",".variable",".value"\n"1",1,1,1,"f",1\n"2",2,1,2,"f",2\n'
+        '"3",1,1,1,"s",0.1\n"4",2,1,2,"s",0.2\n"5",1,1,1,"lp__",-3',
+        "# method = variational\nlp__,f,s\n0,1.5,0.15\n0,1,0.1\n0,2,0.2",
+    ],
+)
+def test_other_forms(write, text):
+    assert drawn(write, text) == RIGHT
+
+
+@pytest.mark.parametrize("heading", ['"N[1,2]"', '"N[1, 2]"', "N.1.2", "N.1.2.", "N.1..2."])
+@pytest.mark.parametrize("name", ["N[1,2]", "N_1_2"])
+def test_indices_in_any_spelling(write, heading, name):
+    assert drawn(write, f"chain,{heading}\n1,1\n1,2", formula=name) == {name: [1, 2]}
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("f,s,p\n1,0.1,3\n2,0.2,4", "", "column p was not used"),
+        ("f,s,weight\n1,0.1,3\n2,0.2,4", "columns = {f = 'f', s = 's'}", "weight .* equal weight"),
+        ("f,s,site\n1,0.1,N\n2,0.2,S", "", "column site was not used"),
+        ("name,value\nf,1\nf,2\ns,0.1\ns,0.2", "", "matched by their order"),
+        ("name,value,draw\nf,1,1\nf,2,2\ns,0.1,1\ns,0.2,2\np,3,1", "", "rows of p were not used"),
+    ],
+)
+def test_what_is_left_out_or_guessed_is_named(write, text, options, message):
+    with pytest.warns(upm.ModelWarning, match=message):
+        assert drawn(write, text, options) == RIGHT
+
+
+def test_listing_the_columns_settles_the_others(write):
+    assert drawn(write, "f,s,p\n1,0.1,3\n2,0.2,4", "columns = {f = 'f', s = 's'}") == RIGHT
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name,value,draw\nf,1,1\nf,2,1\ns,0.1,1", "line 3.* f has a value in this draw already"),
+        ("name,value,draw\nf,1,1\nf,2,2\ns,0.1,1", "s has 1 of the 2 draws"),
+        ("name,mean,sd\nf,1,0.1\ns,0.2,0.1", "use parameters in place of draws"),
+        ("name,estimate,se\nf,1,0.1\ns,0.2,0.1", "use parameters in place of draws"),
+        ("f,s,warmup\n7,7,1\n8,8,1", "all its rows are warm-up"),
+        ("# save_warmup = 1\nf,s\n7,7\n8,8\n# Adaptation terminated\n", "all its rows are warm-up"),
+    ],
+)
+def test_refusals(write, text, message):
+    with pytest.raises(upm.ModelError, match=message):
+        drawn(write, text)

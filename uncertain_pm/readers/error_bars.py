@@ -1,0 +1,135 @@
+"""The distribution that an estimate, its standard error and its interval describe together."""
+
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from uncertain_pm.errors import ModelError
+from uncertain_pm.parameters.families import read_distribution
+
+_Z95, _Z90 = special.ndtri([0.975, 0.95]).tolist()
+#: The scale on which each family is normal, and the way back.
+_SCALES: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
+    "normal": (np.positive, np.positive),
+    "logitnormal": (special.logit, special.expit),
+    "lognormal": (np.log, np.exp),
+}
+#: In widths of the interval: an estimate so near the centre is at it, or so far off is not.
+_CENTRED, _ASTRAY = 0.01, 0.08
+_AGREES = 1.25  # the most by which two measures of the spread may differ
+
+
+class Described(NamedTuple):
+    """The keys of a parameter's table, and what is to be said of their choice."""
+
+    keys: dict[str, Any]
+    note: str = ""
+    doubt: str = ""
+
+
+def describe(given: Mapping[str, Any]) -> Described:
+    """`given` may hold any of value, mean, median, sd, dist, and a 95% `ci` or a 90% one, `90`."""
+    given = dict(given)
+    centres: dict[str, Any] = {
+        key: given.pop(key) for key in ("value", "mean", "median") if key in given
+    }
+    sd, dist, narrow = given.pop("sd", None), given.pop("dist", None), given.pop("90", None)
+    ends, score = (given.pop("ci"), _Z95) if "ci" in given else (narrow, _Z90)
+    keys = given | ({"value": next(iter(centres.values()))} if centres else {})
+    facts = ", ".join(
+        f"{key} {x:.10g}" for key, x in (centres | {"se": sd}).items() if x is not None
+    )
+    facts += f", interval {ends[0]:.10g} to {ends[1]:.10g}" if ends else ""
+    if sd == 0 or (ends and ends[0] == ends[1] and sd is None and centres):
+        wide = ends and ends[1] - ends[0] > 2 * _rounding(ends)
+        edge = ends and keys.get("value") in (0, 1)
+        doubt = f"({facts}) counts as known exactly. Was the fit at a boundary?"
+        return Described(keys, "", doubt if wide or edge else "")
+    by_sd = keys | {"dist": dist or "normal", "sd": sd}
+    if not ends:
+        if sd is None and dist and "interval" in keys:
+            keys["low"], keys["high"] = keys.pop("interval")
+        plain = keys | ({"dist": dist} if dist else {})
+        note = f"({facts})" if len(centres) > 1 else ""
+        return Described(plain if sd is None else by_sd, note)
+    if ends[0] > ends[1]:
+        raise ModelError(f"its interval runs backwards, from {ends[0]:g} to {ends[1]:g}.")
+    if not np.isfinite([*ends, *centres.values()]).all():
+        raise ModelError(f"its numbers must be finite: {facts}.")
+    family, centred = (dist, True) if dist else _family(centres, ends, score)
+    by_ends = keys | {"dist": family, "ci": _at_95(family, ends, score)}
+    if sd is None:
+        astray = f"({facts}) fits no usual distribution. Its interval was used." * (not centred)
+        return Described(by_ends, f"is {family} ({facts})", astray)
+    from_ends = not (family == "normal" or (dist and dist != "logitnormal"))
+    doubt = ""
+    if not centred or not _agrees(by_ends, sd, _rounding([sd]) + _rounding(ends) / 2):
+        used = "interval" if from_ends else "standard error"
+        doubt = f"({facts}) fits no {dist or 'usual'} distribution. Its {used} was used."
+    source = "interval" if from_ends else "se"
+    return Described(
+        by_ends if from_ends else by_sd, f"is {family} from its {source} ({facts})", doubt
+    )
+
+
+def _rounding(numbers: Any) -> float:
+    """Half a unit of the last digit that any of them shows, and of the second decimal at most."""
+    places = (int(Decimal(f"{x:.12g}").as_tuple().exponent) for x in numbers if np.isfinite(x))
+    whole = max(map(abs, numbers)) >= 1
+    return 0.5 * 10.0 ** min(*places, -1 if whole else -2, 0)
+
+
+@np.errstate(all="ignore")
+def _family(centres: Mapping[str, float], ends: list[float], score: float) -> tuple[str, bool]:
+    """The family that has this interval and comes nearest to the estimate, and if that is near."""
+    if not centres or ends[0] == ends[1]:
+        return "normal", True
+    width = ends[1] - ends[0]
+
+    def miss(family: str) -> float:
+        try:
+            reading = read_distribution({"dist": family, "ci": _at_95(family, ends, score)})
+        except ModelError:
+            return np.inf
+        assert reading
+        median, mean = float(reading.distribution.quantile(0.5)), reading.distribution.centre
+        gaps = [abs((mean if key == "mean" else median) - x) for key, x in centres.items()]
+        # A column called mean may hold an estimate of either kind.
+        alone = [abs(median - centres["mean"])] if list(centres) == ["mean"] else []
+        return min([max(gaps), *alone]) / width
+
+    slack = 2 * _rounding([*centres.values(), *ends]) / width
+    if (least := miss("normal")) <= max(_CENTRED, min(slack, _ASTRAY)):
+        return "normal", True
+    misses = {"normal": least} | {family: miss(family) for family in ("logitnormal", "lognormal")}
+    if min(misses.values()) > _CENTRED and score == _Z95 and "value" not in centres:
+        misses |= {family: miss(family) for family in ("beta", "gamma")}  # as posteriors often are
+    best = min(misses, key=misses.__getitem__)
+    return best, misses[best] <= _ASTRAY + slack
+
+
+@np.errstate(all="ignore")
+def _at_95(family: str, ends: list[float], score: float) -> list[float]:
+    if score == _Z95:
+        return ends
+    link, back = _SCALES.get(family, _SCALES["logitnormal" if family == "beta" else "lognormal"])
+    low, high = link(np.array(ends))
+    return list(
+        back((low + high) / 2 + (high - low) / 2 * _Z95 / score * np.array([-1, 1])).tolist()
+    )
+
+
+@np.errstate(all="ignore")
+def _agrees(by_ends: Mapping[str, Any], sd: float, slack: float) -> bool:
+    """Whether the sd is that of the interval's distribution, or its value by the delta method."""
+    try:
+        reading = read_distribution(by_ends)
+    except ModelError:
+        return False
+    assert reading
+    low, high = reading.distribution.quantile(special.ndtr([-0.01, 0.01]))
+    spreads = reading.distribution.sd, (high - low) / 0.02
+    return any(x / _AGREES - slack <= sd <= x * _AGREES + slack for x in spreads)

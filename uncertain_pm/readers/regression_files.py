@@ -1,0 +1,133 @@
+"""A regression's estimates and covariance matrix, from the files in which R or MARK saved them."""
+
+import math
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from uncertain_pm import fields
+from uncertain_pm.errors import ModelError, listed, unknown
+from uncertain_pm.readers.estimate_names import as_name, flattened
+from uncertain_pm.readers.matrix_file import read_matrix_file
+from uncertain_pm.readers.parameter_table import named_rows
+from uncertain_pm.readers.printed_estimates import read_estimates
+from uncertain_pm.reading import Reading, noting
+
+
+class Term(NamedTuple):
+    label: str  # as the file has it
+    name: str  # for formulas
+    estimate: float
+    error: float
+
+
+def read_terms(path: Path, options: Mapping[str, Any]) -> tuple[list[Term], Reading]:
+    table, columns, names = named_rows(read_estimates(path, options))
+    value = next((columns[key] for key in ("value", "mean") if key in columns), None)
+    if value is None and len(table.headings) == 2:  # as write.csv(coef(fit)) has it
+        value = 1 - columns["name"]
+    if value is None:
+        raise ModelError(f"it needs a column called estimate, but has {listed(table.headings)}.")
+    for role, k in columns.items():
+        if role.endswith(("low", "high")) or role in ("median", "index"):
+            table.account.leave(k, "The covariance gives the uncertainty.", matters=False)
+    for k, role in {columns["name"]: "the term", value: "the estimate"}.items():
+        table.account.use(k, role)
+    errors = [math.nan] * len(table)
+    if "sd" in columns:
+        errors = table.numbers(columns["sd"]).tolist()
+        table.account.use(columns["sd"], "a check on the covariance")
+    rows = zip(
+        table.labels(columns["name"]), names, table.numbers(value).tolist(), errors, strict=True
+    )
+    return [Term(*row) for row in rows], table.reading()
+
+
+def take_terms(
+    terms: list[Term], regression: dict[str, Any], used: Collection[str], file: str
+) -> Reading:
+    """Put the terms that `terms` names, or else those that formulas use, into `regression`."""
+    if "terms" in regression:
+        wanted = fields.table(regression["terms"], 'terms, such as { b0 = "(Intercept)" },')
+        chosen = {name: _find(terms, fields.text(x, name)) for name, x in wanted.items()}
+    else:
+        chosen = {term.name: term for term in terms if term.name in used}
+    if not chosen:
+        raise ModelError(
+            f"no formula uses any of {listed((term.name for term in terms), 24)}. Use those names, "
+            'or give your own, as in terms = { b0 = "(Intercept)" }.'
+        )
+    for term in (term for term in chosen.values() if not math.isfinite(term.estimate)):
+        raise ModelError(f"the term {term.label} has no estimate.")
+    if len(set(chosen.values())) < len(chosen):
+        raise ModelError("terms gives one term two names. Name the second under [define].")
+    regression["estimates"] = {name: term.estimate for name, term in chosen.items()}
+    regression["terms"] = [term.label for term in chosen.values()]
+    left = listed((term.label for term in terms if term not in chosen.values()), 40)
+    return noting(*[f"{file}: these terms were not needed: {left}."] * bool(left))
+
+
+def _find(terms: list[Term], wanted: str) -> Term:
+    found = [x for x in terms if x.label == wanted] or [
+        x for x in terms if x.name == as_name(wanted)
+    ]
+    if len(found) != 1:
+        raise unknown("term", wanted, (term.label for term in terms))
+    return found[0]
+
+
+def read_covariance(
+    path: Path, options: Mapping[str, Any], regression: dict[str, Any], terms: list[Term]
+) -> Reading:
+    """Put the matrix into `regression`, cut down to its estimates and in their order.
+
+    `terms` are all those of its file of estimates, if it has one.
+    """
+    grid, labels, reading = read_matrix_file(path, options)
+    names = list(fields.table(regression.get("estimates", {}), "estimates"))
+    if terms and not {flattened(term.label) for term in terms} & set(map(flattened, labels or ())):
+        if len(grid) != len(terms):
+            raise ModelError(f"it has {len(grid)} rows, for {len(terms)} estimates.")
+        labels = tuple(term.label for term in terms)
+        reading += noting(f"{path.name}: its rows were taken in the order of the estimates.")
+    if labels:
+        if "terms" not in regression and not set(names) <= set(labels):
+            if len(labels) != len(names):
+                raise ModelError(
+                    f"it has {len(labels)} terms ({listed(labels)}), for {len(names)} estimates. "
+                    "List those of the estimates under terms."
+                )
+            regression["terms"] = list(labels)  # in R's order, and shown as the parameters' labels
+        order = [str(term) for term in fields.items(regression.get("terms", names), "terms")]
+        places = [_place(term, labels) for term in order]
+        if len(set(places)) < len(places):
+            raise ModelError("terms names one term twice.")
+        if left := [label for k, label in enumerate(labels) if k not in places and not terms]:
+            reading += noting(f"{path.name}: the terms {listed(left, 40)} were left out.")
+        grid = [[grid[i][j] for j in places] for i in places]
+    regression["covariance"] = grid
+    return reading
+
+
+def _place(term: str, labels: tuple[str, ...]) -> int:
+    if term in labels:
+        return labels.index(term)
+    found = [k for k, label in enumerate(labels) if flattened(label) == flattened(term)]
+    if len(found) != 1:
+        raise unknown("term", term, labels)
+    return found[0]
+
+
+def check_errors(regression: Mapping[str, Any], terms: list[Term]) -> None:
+    """Refuse a covariance of another fit, in another order, or that is a matrix of correlations."""
+    errors = {term.label: term.error for term in terms}
+    rows = fields.items(regression.get("covariance", []), "covariance")
+    for k, (label, row) in enumerate(zip(regression["terms"], rows, strict=False)):
+        if isinstance(row, list) and k < len(row) and isinstance(row[k], int | float):
+            root, error = math.sqrt(max(row[k], 0)), errors[label]
+            rounding = 0.005 if error == round(error, 2) else 0.0
+            if abs(root - error) > 0.02 * error + rounding:
+                raise ModelError(
+                    f"{label} has the standard error {error:g}, but the covariance gives it "
+                    f"{root:.6g}. Check that both are of the same fit, and in the same order."
+                )
