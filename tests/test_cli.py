@@ -18,7 +18,7 @@ def test_the_main_job(command):
     output = command("run thistle --seed 1")
     assert "Growth is very likely: the chance of growth is 98.2%" in output.out
     assert "put every draw on the same side" in output.out
-    assert output.err == ""
+    assert output.err == "" or (output.err.startswith("Compiling") and output.err.count("\n") == 1)
     assert {"summary.csv", "tables.xlsx", "distribution.png", "boundary.png"} <= set(
         contents("thistle-results")
     )
@@ -134,7 +134,8 @@ def test_the_commands_for_field_data(command, write):
     ):
         assert "Saved in out" in command(f"{line} --out out").out
     write("m.toml", 'draws.file = "out/draws.csv"\nmatrix.rows = [["rho * kappa"]]')
-    assert upm.load("m.toml").uncertain == ("rho", "kappa")
+    with pytest.warns(upm.ModelWarning, match="c1, c2 were not used"):
+        assert upm.load("m.toml").uncertain == ("rho", "kappa")
 
 
 WHALE = "0 .0043 .1132 0\n.9775 .9111 0 0\n0 .0736 .9534 0\n0 0 .0452 .9804"

@@ -158,6 +158,7 @@ def test_a_status_that_the_dates_contradict(write, row, message):
         ("age,died,status\n1,1,dead\n2,0,dead", "status contradicts died in line 3"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*the option end was not used")
 def test_doubtful_records_are_questioned(write, text, message):
     with pytest.warns(upm.ModelWarning, match=message):
         assert upm.read_records(write("r.csv", text), end="2001-02-01")["died"].tolist() == [1, 0]

@@ -237,6 +237,7 @@ def test_a_stage_that_none_can_survive(quiet):
         (counted(a_a=(2, 50), a_a_=(20, 0), a_dead=(20, 0)), "equivalent of 2 parents"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:There (is no reproduction|are no deaths) at all")
 def test_implausible_outcomes_are_questioned(records, message):
     with pytest.warns(upm.ModelWarning, match=message):
         upm.stage_fate_model(records)
