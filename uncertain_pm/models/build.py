@@ -11,7 +11,7 @@ from uncertain_pm.models.grids import read_formula, read_leslie, read_matrix
 from uncertain_pm.models.integral.model import read_integral, state_variables
 from uncertain_pm.models.model import Model
 from uncertain_pm.models.renewal.model import read_renewal
-from uncertain_pm.models.sample_sizes import with_sample_sizes
+from uncertain_pm.models.sample_sizes import assumed, with_sample_sizes
 from uncertain_pm.parameters.parameter import check_name
 from uncertain_pm.parameters.space import Space, read_space
 from uncertain_pm.reading import Reading, doubting
@@ -37,7 +37,7 @@ def build(
     reading: Reading | None = None,
 ) -> Model:
     """Check a description and make its model. `text` is called once it is known to be sound."""
-    spec = with_sample_sizes(fields.table(spec, "the model", (*_KEYS, "parameter_table")))
+    spec = with_sample_sizes(given := fields.table(spec, "the model", (*_KEYS, "parameter_table")))
     name, source, time_step = (fields.text(spec.get(key, ""), key) for key in _WORDS)
     space = read_space(spec)
     made = dynamics(space) if dynamics else _read_dynamics(spec, space)
@@ -45,6 +45,7 @@ def build(
     words = name or default_name, source, time_step, text()
     stated = fields.items(spec.get("warnings", []), "warnings")
     reading = (reading or Reading()) + doubting(*(fields.text(x, "each warning") for x in stated))
+    reading += assumed(given, space.uncertain)
     model = Model(*words, space, made, _scenarios=scenarios, _reading=reading)
     warn([*model._doubts, *model._choices.doubts(1.0)])
     return model

@@ -1,12 +1,13 @@
 """The [matrix] and [leslie] sections: from what the user wrote to the cells of a matrix."""
 
+import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from uncertain_pm import fields, limits
 from uncertain_pm.errors import ModelError, at, listed, shown
-from uncertain_pm.formulas.parser import Formula, parse
+from uncertain_pm.formulas.parser import Formula, names_in, parse
 from uncertain_pm.formulas.program import Builder
 from uncertain_pm.models.formula_matrix import Cell, FormulaMatrix
 from uncertain_pm.models.matrices import cell_name
@@ -127,6 +128,42 @@ def square(given: Any, part: str) -> list[list[Any]]:
                 "The matrix must be square."
             )
     return grid
+
+
+def worked_out(grid: Sequence[Sequence[Any]]) -> list[list[Any]]:
+    """The grid with numbers in place of formulas, such as 8/40, that have no names."""
+
+    def number(entry: Any) -> Any:
+        try:
+            if not isinstance(entry, str) or (formula := parse(entry)).names:
+                return entry
+            builder = Builder()
+            value = float(builder.program([builder.insert(formula, {})]).results({})[0])
+        except ModelError:  # its refusal comes later, with its place
+            return entry
+        return value if 0 <= value < math.inf else entry
+
+    return [list(map(number, row)) for row in grid]
+
+
+def left_certain(
+    cells: Iterable[Any], spec: Mapping[str, Any], uncertain: Collection[str], by: str
+) -> list[str]:
+    """A warning about formulas that an option passes over, and nothing else makes uncertain."""
+    defined = spec["define"] if isinstance(spec.get("define"), Mapping) else {}
+
+    def varies(text: str) -> bool:
+        names, seen = names_in(text), set[str]()
+        while new := (names & defined.keys()) - seen:
+            seen |= new
+            names |= names_in(" ".join(str(defined[name]) for name in new))
+        return not names.isdisjoint(uncertain)
+
+    fixed = [
+        shown(x) for x in dict.fromkeys(x for x in cells if isinstance(x, str)) if not varies(x)
+    ]
+    doubt = f"The option {by} applies only to numbers, so {listed(fixed)} counts as known exactly."
+    return [doubt] * bool(fixed)
 
 
 def _cell(part: str, row: int, column: int, entry: Any, place: str) -> list[Cell]:

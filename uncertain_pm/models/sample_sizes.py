@@ -1,13 +1,19 @@
 """Uncertainty from the number of individuals behind each column of a matrix."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from uncertain_pm import fields
-from uncertain_pm.errors import ModelError, at
-from uncertain_pm.models.grids import read_stages, square
+from uncertain_pm.errors import ModelError, at, listed
+from uncertain_pm.models.grids import left_certain, read_stages, square, worked_out
+from uncertain_pm.reading import Reading
+
+#: Above so many offspring each, parents that differ as much as their mean (a CV of 1) would make
+#: the true standard error twice the Poisson one.
+_FECUND = 3
+_FEW = 20  # benchmarks/coverage_lives.py measures what this lets through
 
 
 def with_sample_sizes(spec: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -21,7 +27,7 @@ def with_sample_sizes(spec: Mapping[str, Any]) -> Mapping[str, Any]:
     with at("[matrix] sample_sizes"):
         fields.required(matrix, "survival", "reproduction", by="it")
         survival, reproduction = (
-            square(matrix[part], part) for part in ("survival", "reproduction")
+            worked_out(square(matrix[part], part)) for part in ("survival", "reproduction")
         )
         stages = read_stages(matrix.get("stages"), len(survival))
         sizes = [
@@ -79,6 +85,31 @@ def with_sample_sizes(spec: Mapping[str, Any]) -> Mapping[str, Any]:
         "dirichlet": fields.items(spec.get("dirichlet", []), "[[dirichlet]]") + groups,
         "matrix": {key: value for key, value in matrix.items() if key != "sample_sizes"} | grids,
     }
+
+
+def assumed(spec: Mapping[str, Any], uncertain: Collection[str]) -> Reading:
+    """What the sample sizes of a sound description assume, and leave out."""
+    matrix = spec.get("matrix")
+    if not isinstance(matrix, Mapping) or "sample_sizes" not in matrix:
+        return Reading()
+    sized = [j for j, size in enumerate(matrix["sample_sizes"]) if size]
+    survival, reproduction = (worked_out(matrix[part]) for part in ("survival", "reproduction"))
+    cells = (row[j] for row in (*survival, *reproduction) for j in sized)
+    doubts = left_certain(cells, spec, uncertain, "sample_sizes")
+    births = {j: sum(row[j] for row in reproduction if not isinstance(row[j], str)) for j in sized}
+    poisson = "The sample sizes take each parent's offspring for a Poisson count."
+    if fecund := [str(j + 1) for j, total in births.items() if total > _FECUND]:
+        doubts.append(
+            f"{poisson} Counts as large as in column {listed(fecund)} usually vary far more, and "
+            "λ's range is then too narrow. Give that fertility its standard error, or use "
+            "stage-fate on the records."
+        )
+    elif few := [str(j + 1) for j in sized if births[j] and matrix["sample_sizes"][j] < _FEW]:
+        doubts.append(
+            f"With fewer than {_FEW} individuals in column {listed(few)}, λ's range may be too "
+            "narrow: what none of them did counts as impossible, and offspring as Poisson counts."
+        )
+    return Reading((poisson,) * any(births.values()), tuple(doubts))
 
 
 def _observed(grid: list[list[Any]], column: int, letter: str) -> dict[str, tuple[int, float]]:

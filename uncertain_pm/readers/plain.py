@@ -2,17 +2,19 @@
 
 import tomllib
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from uncertain_pm import fields
 from uncertain_pm.errors import ModelError, listed, shown
-from uncertain_pm.models.grids import cell_name, read_stages
+from uncertain_pm.models.grids import cell_name, left_certain, read_stages, worked_out
 from uncertain_pm.models.in_code import from_spec
 from uncertain_pm.models.model import Model
 from uncertain_pm.models.sample_sizes import with_sample_sizes
 from uncertain_pm.models.text import as_text
+from uncertain_pm.parameters.parameter import read_parameter
 from uncertain_pm.readers.matrix_block import MatrixFile
 from uncertain_pm.readers.numerals import Numerals
 from uncertain_pm.reading import doubting
@@ -42,6 +44,8 @@ def plain_model(
         raise ModelError("give vary or sample_sizes, not both.")
     remarks, stages = [], read_stages(matrix.stages, len(matrix.grid))
     guess = ""
+    if vary is not None or sample_sizes is not None:
+        matrix = matrix._replace(grid=worked_out(matrix.grid))
     if sample_sizes is not None and survival is None:
         survival = _like_survival(matrix.grid)
         births = [
@@ -66,6 +70,8 @@ def plain_model(
     parameters = dict(spec.get("parameters", {}))
     if vary is not None:
         share = read_share(vary)
+        uncertain = [name for name, x in parameters.items() if read_parameter(name, x).distribution]
+        remarks += left_certain(chain.from_iterable(matrix.grid), {}, uncertain, "vary")
         grids = {
             part: _varied(grid, _LETTERS[part], share, stages, parameters)
             for part, grid in grids.items()
