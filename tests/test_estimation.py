@@ -40,7 +40,7 @@ def simulated(count, seed=0):
 
 def test_kaplan_meier_against_scipy():
     records = simulated(200)[0].round({"age": 0}).drop(columns="first_breeding")
-    result = upm.kaplan_meier(records, classes=[0, 10, 20, 99], step=5)
+    result = upm.kaplan_meier(records, classes=[0, 10, 20, 99], step=5, rounded="no")
     curve = stats.ecdf(stats.CensoredData.right_censored(records["age"], records["died"] == 0)).sf
     assert_allclose(result.survival, curve.evaluate(result.age))
     interval = curve.confidence_interval(method="log-log")
@@ -49,7 +49,9 @@ def test_kaplan_meier_against_scipy():
         result.step_survival,
         [curve.evaluate(10) ** 0.5, (curve.evaluate(20) / curve.evaluate(10)) ** 0.5, np.nan],
     )
-    parameters = upm.survival_parameters(upm.kaplan_meier(records, classes=[0, 20], step=20))
+    parameters = upm.survival_parameters(
+        upm.kaplan_meier(records, classes=[0, 20], step=20, rounded="no")
+    )
     checked = upm.check(upm.matrix_model([["s0"]], parameters=parameters))
     assert_allclose(
         [checked.low[0], checked.high[0]], [end.evaluate(20) for end in interval], atol=0.01
@@ -58,7 +60,7 @@ def test_kaplan_meier_against_scipy():
 
 def test_late_entry_and_deaths_at_birth():
     records = pd.DataFrame({"age": [0, 2, 4, 5], "died": [1, 1, 1, 0], "entry_age": [0, 0, 3, 0]})
-    assert_allclose(upm.kaplan_meier(records).survival, [2 / 3, 1 / 3, 1 / 6])
+    assert_allclose(upm.kaplan_meier(records, rounded="no").survival, [2 / 3, 1 / 3, 1 / 6])
 
 
 def test_weibull_and_exponential_against_scipy():
@@ -122,6 +124,7 @@ def test_fits_that_fail_are_counted():
     assert result.failures / 400 == pytest.approx(1 - (1 - 2 * 0.98**50 + 0.96**50), abs=0.08)
 
 
+@pytest.mark.filterwarnings("ignore:With fewer than 20")
 def test_sample_sizes_give_dirichlet_and_gamma():
     model = upm.matrix_model(
         survival=[[0.25, 0], [0.5, 0.9]], reproduction=[[0, 2], [0, 0]], sample_sizes=[40, 10]
@@ -143,7 +146,7 @@ def test_ages_at_which_nobody_was_watched_have_no_survival():
         "entry_age": [0, 0, 0, 8, 8, 8],
     }
     with pytest.warns(upm.ModelWarning, match="after the age 2"):
-        found = upm.kaplan_meier(pd.DataFrame(lives), classes=[0, 2, 8, 10])
+        found = upm.kaplan_meier(pd.DataFrame(lives), classes=[0, 2, 8, 10], rounded="no")
     assert_allclose(found.step_survival, [(2 / 3) ** 0.5, np.nan, (2 / 3) ** 0.5])
     with pytest.raises(upm.ModelError, match="do not cover the ages 2 to 8"):
         upm.bootstrap(pd.DataFrame(lives), classes=[0, 2, 8], n=5)
@@ -153,3 +156,118 @@ def test_ages_at_which_nobody_was_watched_have_no_survival():
 def test_an_age_at_entry_is_never_ignored(read):
     with pytest.raises(upm.ModelError, match="entry_age"):
         read(pd.DataFrame({"age": [6, 7, 8, 9], "died": 1, "entry": 5}))
+
+
+def test_a_class_with_no_deaths_rests_on_the_time_watched():
+    entry = np.linspace(5, 13, 121)  # each for 2 years
+    records = pd.DataFrame({"entry_age": entry, "age": entry + 2, "died": 0})
+    with pytest.warns(upm.ModelWarning, match="None died at the ages 5 to 15|None of the 121"):
+        found = upm.kaplan_meier(records, classes=[5, 15])
+        drawn = upm.bootstrap(records, classes=[5, 15], n=2000, seed=1)
+    assert_allclose(found.step_survival_low, 0.025 ** (1 / 242))
+    parameter, right = upm.survival_parameters(found)["s0"], stats.beta(242.5, 0.5)
+    assert_allclose([parameter["mean"], parameter["sd"]], [right.mean(), right.std()])
+    assert stats.kstest(drawn.sample[:, 0], right.cdf).pvalue > 0.01
+
+
+def test_a_class_that_none_outlive_has_the_pooled_survival_of_its_steps():
+    life = np.random.default_rng(1).exponential(-1 / np.log(0.8), 300)
+    records, classes = pd.DataFrame({"age": life, "died": 1}), [0, 1, 50]
+    with pytest.warns(upm.ModelWarning, match="falls to 0 within the ages 1 to 50"):
+        found = upm.kaplan_meier(records, classes=classes).isel(age_class=1)
+        drawn = upm.bootstrap(records, classes=classes, n=300, seed=1).sel(parameter="s1")
+    began = int(np.ceil(life[life > 1] - 1).sum())
+    right = stats.binomtest(began - int((life > 1).sum()), began)
+    assert_allclose([found.step_survival, drawn.estimate], right.statistic)
+    assert_allclose([found.step_survival_low, found.step_survival_high], right.proportion_ci())
+    assert_allclose(drawn.estimate_error, found.step_survival_error, rtol=0.2)
+
+
+def test_a_curve_that_one_early_death_ends_is_questioned():
+    records = pd.DataFrame({"entry_age": [0, *[0.4] * 9], "age": [0.3, *[3.5] * 9], "died": 1})
+    with pytest.warns(upm.ModelWarning, match="watched at the age 0.3 all died|Nobody was watched"):
+        assert "0 from there" in upm.kaplan_meier(records).attrs["warnings"]
+
+
+def test_whole_years():
+    seen = np.random.default_rng(1).geometric(0.4, 5000) - 1
+    last, found = (pd.DataFrame({"age": age, "died": 1}) for age in (seen, seen + 1))
+    right = [np.mean(seen[seen >= k] > k) for k in range(3)]
+    for records, rounded, guess in (
+        (last, "down", "was taken as the last"),
+        (found, "up", "exact"),
+    ):
+        with pytest.warns(upm.ModelWarning, match=guess):
+            assert_allclose(upm.kaplan_meier(records, classes=range(4)).step_survival, right)
+        options = {"classes": range(4), "rounded": rounded}
+        assert_allclose(upm.kaplan_meier(records, **options).step_survival, right)
+        assert_allclose(upm.bootstrap(records, n=2, **options).estimate, right)
+
+
+def test_curves_for_whole_years_against_scipy():
+    life = 3 * np.random.default_rng(1).weibull(1.5, 300)
+    records = pd.DataFrame({"age": np.minimum(life // 1, 5), "died": life < 5})
+    found = upm.fit_survival(records, rounded="down")
+    years = life[life < 5] // 1
+    data = stats.CensoredData(right=[5] * (life >= 5).sum(), interval=np.c_[years, years + 1])
+    shape, _, scale = stats.weibull_min.fit(data, floc=0)
+    assert_allclose(found.estimate[:2], [1 / scale, shape], rtol=1e-4)
+    # With a constant rate, each year is a trial.
+    deaths, trials = len(years), records["age"].sum() + len(years)
+    q = deaths / trials
+    assert_allclose(found.estimate[2], -np.log1p(-q), rtol=1e-6)
+    assert_allclose(found.estimate_error[2], np.sqrt(q / (1 - q) / trials), rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:The earliest age of breeding is only roughly")
+@pytest.mark.parametrize("shape", [0.7, 1.5, 3])
+def test_an_earliest_age_that_is_fitted_is_in_the_errors(shape):
+    rng, scores = np.random.default_rng(1), []
+    for _ in range(40):
+        onset = 10 + 5 * rng.weibull(shape, 100)
+        fit = upm.fit_first_breeding(pd.DataFrame({"age": 999, "died": 1, "first_breeding": onset}))
+        scores.append(float((fit.estimate[1] - shape) / fit.estimate_error[1]))
+    assert np.mean(np.abs(scores) < 1.96) >= 0.9
+    if shape > 1:
+        right = stats.weibull_min.fit(onset, shape, loc=10, scale=5)
+        assert_allclose([fit.estimate[1], fit.earliest], right[:2], rtol=0.01)
+
+
+def test_mothers_that_differ_widen_the_errors_of_maternity():
+    records, counts = simulated(200)
+    vigour = np.random.default_rng(1).negative_binomial(1, 0.2, 200)
+    counts["offspring"] *= vigour[counts["id"]]
+    fit = upm.fit_maternity(records, counts)
+    drawn = upm.bootstrap(records, counts, n=200, seed=0, earliest=7).sel(parameter=["c1", "c2"])
+    assert_allclose(fit.estimate_error[0], drawn.estimate_error[0], rtol=0.2)
+    assert fit.estimate_error[1] > 0.8 * drawn.estimate_error[1]
+
+
+def test_no_time_is_counted_twice():
+    records = pd.DataFrame({"id": range(12), "age": 8.5, "died": 0, "first_breeding": 5})
+    owner, half = np.divmod(np.arange(12 * 7), 7)
+    counts = pd.DataFrame({"id": owner, "age": 5.5 + half / 2, "offspring": 2})
+    with pytest.warns(upm.ModelWarning, match="run from the count before"):
+        assert_allclose(upm.fit_maternity(records, counts).estimate, [np.log(4), 0], atol=1e-9)
+    with pytest.raises(upm.ModelError, match=r"row 2: .* count twice"):
+        upm.fit_maternity(records, counts.assign(duration=1))
+    with pytest.warns(upm.ModelWarning, match="running totals"):
+        upm.fit_maternity(records, counts.assign(duration=0.5, offspring=2 * half + 2))
+
+
+def test_fractions_count_as_numbers(write):
+    typed, plain = ([["8/40", 0], ["14/40", "20/25"]], [[0.2, 0], [0.35, 0.8]])
+    options = {"reproduction": [[0, 0.6], [0, 0]], "sample_sizes": [40, 25]}
+    one, other = (upm.check(upm.matrix_model(survival=x, **options)) for x in (typed, plain))
+    assert one.low.equals(other.low)
+    assert len(upm.load(write("m.csv", "8/40,0.6\n14/40,20/25"), vary="10%").uncertain) == 4
+    with pytest.warns(upm.ModelWarning, match="'s' counts as known exactly"):
+        upm.matrix_model(survival=[[0.2, 0], [0.35, "s"]], parameters={"s": 0.8}, **options)
+
+
+@pytest.mark.parametrize(
+    ("births", "size", "message"), [(50, 40, "vary far"), (1, 8, "fewer than")]
+)
+def test_sample_sizes_that_may_give_too_narrow_a_range(births, size, message):
+    with pytest.warns(upm.ModelWarning, match=message):
+        upm.matrix_model(survival=[[0.5]], reproduction=[[births]], sample_sizes=[size])

@@ -23,6 +23,10 @@ Threshold = Annotated[
 Classes = Annotated[str | None, Option(metavar="0,6,18", help="The ages that bound the classes.")]
 Step = Annotated[float, Option(help="The model's time step, in the unit of the ages.")]
 Earliest = Annotated[float | None, Option(help="The earliest age of breeding, if it is known.")]
+Rounded = Annotated[
+    str | None,
+    Option(help="For whole ages at death: down (last seen alive), up (found dead) or no."),
+]
 o.SHARED.update(
     dead=o._for_files(str | None, None, "The codes for death, with commas.", metavar="CODES"),
     alive=o._for_files(str | None, None, "The codes for alive when last seen.", metavar="CODES"),
@@ -65,16 +69,23 @@ def kaplan_meier(
     classes: Classes = None,
     step: Step = 1.0,
     event: Annotated[str, Option(help="death or first_breeding.")] = "death",
+    rounded: Rounded = None,
     **options: Any,
 ) -> Any:
     """Estimate survival by age, and per step for age classes."""
-    return upm.kaplan_meier(_read(records, options), classes=_ages(classes), step=step, event=event)
+    return upm.kaplan_meier(
+        _read(records, options), classes=_ages(classes), step=step, event=event, rounded=rounded
+    )
 
 
 @command(*_RECORDS, panel=_PANEL)
-def fit_survival(records: Records, lower_threshold: Threshold = None, **options: Any) -> Any:
+def fit_survival(
+    records: Records, lower_threshold: Threshold = None, rounded: Rounded = None, **options: Any
+) -> Any:
     """Fit Weibull and exponential curves of survival."""
-    return upm.fit_survival(_read(records, options), lower_threshold=lower_threshold)
+    return upm.fit_survival(
+        _read(records, options), lower_threshold=lower_threshold, rounded=rounded
+    )
 
 
 @command(*_RECORDS, panel=_PANEL)
@@ -116,6 +127,7 @@ def bootstrap(
     earliest: Earliest = None,
     classes: Classes = None,
     step: Step = 1.0,
+    rounded: Rounded = None,
     **options: Any,
 ) -> Any:
     """Resample the individuals. With --out FOLDER, draws.csv is ready for a model file."""
@@ -128,6 +140,7 @@ def bootstrap(
         earliest=earliest,
         classes=ages,
         step=step,
+        rounded=rounded,
         **options,
     )
 

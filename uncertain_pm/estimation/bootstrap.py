@@ -11,12 +11,19 @@ import xarray as xr
 
 from uncertain_pm import fields, limits, tasks
 from uncertain_pm.analysis.result import assemble, scalar, texts, variable
-from uncertain_pm.arrays import Integers
+from uncertain_pm.arrays import Floats, Integers
 from uncertain_pm.errors import ModelError
-from uncertain_pm.estimation import curves
+from uncertain_pm.estimation import classes as by_class
+from uncertain_pm.estimation import curves, onset
+from uncertain_pm.estimation.fits import few_mothers
 from uncertain_pm.estimation.records import read_counts, read_lives
+from uncertain_pm.estimation.rounding import placed
 from uncertain_pm.estimation.survival import read_classes
 from uncertain_pm.sampling.design import read_seed
+
+# benchmarks/coverage_lives.py measures what these thresholds let through.
+_FEW_LIVES = 20
+_FEW_EVENTS = 5
 
 
 def bootstrap(
@@ -29,6 +36,7 @@ def bootstrap(
     earliest: float | None = None,
     classes: Sequence[float] | None = None,
     step: float = 1.0,
+    rounded: str | None = None,
 ) -> xr.Dataset:
     """Refit every curve to `n` resamples of the individuals, each with all its own counts.
 
@@ -36,9 +44,10 @@ def bootstrap(
     and `onset_kappa`; with `offspring`, `c1` and `c2`; with `degree_days`, `lower_threshold`. With
     `classes` it holds the survival per `step` of each, `s0`, `s1`, ..., in place of the Weibull
     curve. Individuals are resampled within their temperature, if there are few. `failures` counts
-    the resamples that could not be fitted. A model takes the result as `draws=`.
+    the resamples that could not be fitted. A model takes the result as `draws=`. `rounded` is as in
+    `kaplan_meier`.
 
-    >>> records = pd.DataFrame({"age": np.arange(1, 41), "died": 1})
+    >>> records = pd.DataFrame({"age": np.arange(40) + 0.5, "died": 1})
     >>> bootstrap(records, n=20, seed=1).parameter.values.tolist()
     ['rho', 'kappa']
     """
@@ -54,9 +63,11 @@ def bootstrap(
     edges, step, resolution = (
         read_classes(classes),
         fields.positive(step, "step"),
-        curves.resolution_of(lives),
+        onset.resolution_of(lives),
     )
     given = None if earliest is None else fields.nonnegative(earliest, "earliest")
+    lives, rounded, doubts = placed(lives, rounded, edges)
+    doubts += counts.doubts + few_mothers(counts) if counts else []
 
     def estimate(rows: Integers) -> dict[str, float]:
         some, found = lives.take(rows), {}
@@ -65,14 +76,14 @@ def bootstrap(
         if edges:
             steps = curves.kaplan_meier(times)
             for k, (start, end) in enumerate(pairwise(edges)):
-                found[f"s{k}"] = steps.between(start, end)[0] ** (step / (end - start))
-                if not times.cover(start, end, found[f"s{k}"]):
+                found[f"s{k}"] = by_class.rate(times, steps, start, end, step).value
+                if np.isnan(found[f"s{k}"]):
                     raise ModelError(f"the records do not cover the ages {start:g} to {end:g}.")
         else:
             found["rho"], found["kappa"] = curves.weibull(times).estimates
         if "first_breeding" in records:
             found["earliest"] = (
-                curves.earliest_breeding(some, threshold, resolution) if given is None else given
+                onset.earliest(some, threshold, resolution) if given is None else given
             )
             waiting = curves.until_breeding(some, threshold, found["earliest"])
             found["onset_rho"], found["onset_kappa"] = curves.weibull(waiting).estimates
@@ -87,7 +98,15 @@ def bootstrap(
     strata = strata if np.bincount(strata).min() >= 5 else 0 * strata
     whole = estimate(np.arange(len(strata)))
     sample, failures = resample(estimate, strata, n, seed)
-    doubts = []
+    notes = []
+    if edges:
+        times = curves.until_death(lives, whole.get("lower_threshold"))
+        doubts += by_class.doubts(times, curves.kaplan_meier(times), edges, step)
+        notes = _widen(sample, times, edges, step, np.random.default_rng([seed, n]))
+    if len(lives.age) < _FEW_LIVES:
+        doubts.append(
+            f"With fewer than {_FEW_LIVES} individuals, resamples give too narrow a range."
+        )
     if failures:
         reasons = "; ".join(
             f"{count} because {reason.rstrip('.')}" for reason, count in failures.most_common()
@@ -112,6 +131,7 @@ def bootstrap(
         "earliest": given,
         "classes": edges,
         "step": step,
+        "rounded": rounded,
     }
     coordinates = {"parameter": variable("parameter", texts(whole), "Parameter")}
     return assemble(
@@ -122,7 +142,26 @@ def bootstrap(
         coordinates,
         basis="sampled",
         doubts=doubts,
+        notes=notes,
     )
+
+
+def _widen(
+    sample: Floats, times: curves.Times, edges: list[float], step: float, rng: np.random.Generator
+) -> list[str]:
+    """No resample can show much more of what is rare, so such a class is drawn from its beta."""
+    steps, notes = curves.kaplan_meier(times), []
+    for k, (start, end) in enumerate(pairwise(edges)):
+        deaths, watched, _ = by_class.counted(times, start, end, step)
+        if min(deaths, watched - deaths) < _FEW_EVENTS:
+            mean, sd = by_class.as_beta(by_class.rate(times, steps, start, end, step))
+            size = mean * (1 - mean) / sd**2 - 1
+            sample[:, k] = rng.beta(mean * size, (1 - mean) * size, len(sample))
+            notes.append(
+                f"s{k} has too few deaths or survivors to resample. Its draws are from a beta "
+                "distribution, as survival_parameters gives it."
+            )
+    return notes
 
 
 def resample(

@@ -1,13 +1,15 @@
 """The estimators, on plain arrays. Each raises ModelError if the data cannot support it."""
 
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import linalg, optimize, special
 
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, need
+from uncertain_pm.estimation import grouped
 from uncertain_pm.estimation.records import Counts, Lives
 
 
@@ -27,6 +29,7 @@ class Times(NamedTuple):
     end: Floats
     event: Floats
     entry: Floats
+    within: Floats | None = None  # how long before its `end` an event may have been
 
     def watched_until(self, start: float) -> float:
         """The age up to which, from `start` on, some individual was always being watched."""
@@ -42,7 +45,8 @@ class Times(NamedTuple):
 
 def until_death(lives: Lives, threshold: float | None) -> Times:
     pace = lives.pace(threshold)
-    return Times(lives.age * pace, lives.died, lives.entry * pace)
+    within = lives.within * pace if lives.within.any() else None
+    return Times(lives.died_by * pace, lives.died, lives.entry * pace, within)
 
 
 def until_breeding(lives: Lives, threshold: float | None, earliest: float = 0.0) -> Times:
@@ -56,20 +60,19 @@ def until_breeding(lives: Lives, threshold: float | None, earliest: float = 0.0)
     return Times(end[watched], 1.0 * bred[watched], entry[watched])
 
 
-def earliest_breeding(lives: Lives, threshold: float | None, resolution: float) -> float:
-    """Half the records' resolution before the first age at which any bred."""
-    ages = (lives.first_breeding - resolution / 2) * lives.pace(threshold)
-    if np.isnan(ages).all():
-        raise ModelError("no individual bred.")
-    return max(float(np.nanmin(ages)), 0.0)
-
-
-def resolution_of(lives: Lives) -> float:
-    gaps = np.diff(np.unique(lives.first_breeding[~np.isnan(lives.first_breeding)]))
-    return float(gaps.min()) if len(gaps) else 0.0
+def _in_intervals(times: Times, exact: Callable[[Times], Fit]) -> Fit:
+    assert times.within is not None
+    if (times.within[times.event > 0] <= 0).any():
+        raise ModelError(
+            "with ages rounded up, none can die at the age at which it was first seen."
+        )
+    middles = Times(times.end - times.within / 2, times.event, times.entry)
+    return Fit(*grouped.fit(*times[:3], times.within, exact(middles).estimates))
 
 
 def exponential(times: Times) -> Fit:
+    if times.within is not None:
+        return _in_intervals(times, exponential)
     events, exposure = times.event.sum(), np.sum(times.end - times.entry)
     if not events or not exposure:
         raise ModelError("the records hold no event to fit.")
@@ -82,12 +85,15 @@ def weibull(times: Times) -> Fit:
 
     scipy's censored fit has no late entry, and is too slow for thousands of resamples.
     """
+    if times.within is not None:
+        return _in_intervals(times, weibull)
     happened = times.end[times.event > 0]
     if len(np.unique(happened)) < 2:
         raise ModelError("a Weibull curve needs events at two or more different ages.")
     if happened.min() <= 0:
         raise ModelError(
-            "a Weibull curve cannot have an event at age 0. Give it half the first interval."
+            "a Weibull curve cannot have an event at age 0. Give it half the first interval, or "
+            "for deaths at whole ages give the option rounded."
         )
     top, events = times.end.max(), len(happened)
     watched = [(x[x > 0] / top, sign) for x, sign in ((times.end, 1), (times.entry, -1))]
@@ -134,9 +140,19 @@ def maternity(counts: Counts, pace: Floats, weights: Floats) -> tuple[Fit, float
         ).fit(tol=1e-11)
     if not fit.converged:
         raise ModelError("the Poisson regression of maternity did not converge.")
-    return Fit(fit.params, fit.cov_params(), fit.llf), float(
-        fit.pearson_chi2 / max(fit.df_resid, 1)
-    )
+    dispersion, plain = float(fit.pearson_chi2 / max(fit.df_resid, 1)), fit.cov_params()
+    # Mothers that differ make their own counts alike, which only a sum for each mother shows.
+    scores = np.zeros((len(weights), 2))
+    np.add.at(scores, counts.owner[kept], design * (offspring - fit.mu)[:, None])
+    mothers = weights[np.unique(counts.owner[kept])].sum()
+    by_mother = plain @ (scores.T * weights) @ scores @ plain * mothers / max(mothers - 2, 1)
+    return Fit(fit.params, _wider(plain * max(dispersion, 1), by_mother), fit.llf), dispersion
+
+
+def _wider(one: Floats, other: Floats) -> Floats:
+    """A covariance as wide as either, along each of the axes that they share."""
+    ratios, axes = linalg.eigh(other, one)
+    return np.asarray(one @ (axes * ratios.clip(1)) @ axes.T @ one)
 
 
 def lower_threshold(lives: Lives) -> Fit:

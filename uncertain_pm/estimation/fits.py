@@ -9,28 +9,34 @@ import xarray as xr
 
 from uncertain_pm import fields
 from uncertain_pm.analysis.result import assemble, scalar, texts, variable
-from uncertain_pm.estimation import curves
-from uncertain_pm.estimation.records import Lives, read_counts, read_lives
+from uncertain_pm.estimation import curves, onset
+from uncertain_pm.estimation.fertility import effective_parents
+from uncertain_pm.estimation.records import Counts, Lives, read_counts, read_lives
+from uncertain_pm.estimation.rounding import placed
+
+_CURVES = ("rho", "kappa", "rate")
+_LOOSE = 0.05  # of the curve's own time scale
+_FEW_MOTHERS = 10  # benchmarks/coverage_lives.py measures what this lets through
 
 
-def fit_survival(records: pd.DataFrame, *, lower_threshold: float | None = None) -> xr.Dataset:
+def fit_survival(
+    records: pd.DataFrame, *, lower_threshold: float | None = None, rounded: str | None = None
+) -> xr.Dataset:
     """Fit the survivorship exp(-(rho · age)^kappa), and the exponential with its constant `rate`.
 
     `estimate`, `estimate_error` and `covariance` are by parameter, and `aic` by distribution; the
-    lower is the better. With `lower_threshold`, time is in degree days above it.
+    lower is the better. With `lower_threshold`, time is in degree days above it. `rounded` is as in
+    `kaplan_meier`: each death then counts as somewhere within its unit of age.
 
-    >>> records = pd.DataFrame({"age": [1, 2, 3, 4], "died": [1, 1, 1, 0]})
+    >>> records = pd.DataFrame({"age": [1.5, 2, 2.5, 4], "died": [1, 1, 1, 0]})
     >>> round(float(fit_survival(records).estimate.sel(parameter="rate")), 2)
     0.3
     """
     lives, threshold = _lives(records, lower_threshold)
-    return _two_curves(
-        "fit_survival",
-        records,
-        curves.until_death(lives, threshold),
-        "",
-        {"lower_threshold": threshold},
-    )
+    lives, rounded, doubts = placed(lives, rounded)
+    fits = _two_curves(curves.until_death(lives, threshold))
+    options = {"lower_threshold": threshold, "rounded": rounded}
+    return _fitted("fit_survival", records, fits, _CURVES, options, doubts=doubts)
 
 
 def fit_first_breeding(
@@ -38,28 +44,41 @@ def fit_first_breeding(
 ) -> xr.Dataset:
     """As `fit_survival`, for the share not yet breeding at each age past `earliest`.
 
-    By default `earliest` is half the records' resolution before the first individual bred. It is
-    in degree days if `lower_threshold` is given.
+    By default `earliest` is fitted too, up to half the records' resolution before the first
+    individual bred. The errors then allow for it, and `earliest_covariance` is its covariance with
+    each estimate. It is in degree days if `lower_threshold` is given.
 
     >>> records = pd.DataFrame({"age": 20, "died": 1, "first_breeding": [8, 9, 9, 12]})
     >>> float(fit_first_breeding(records).earliest)
     7.5
     """
     lives, threshold = _lives(records, lower_threshold, "first_breeding")
-    start = (
-        curves.earliest_breeding(lives, threshold, curves.resolution_of(lives))
-        if earliest is None
-        else fields.nonnegative(earliest, "earliest")
-    )
+    resolution, spread, doubts = onset.resolution_of(lives), np.zeros((3, 3)), []
+    if earliest is None:
+        start = onset.earliest(lives, threshold, resolution)
+    else:
+        start = fields.nonnegative(earliest, "earliest")
+    fits = _two_curves(curves.until_breeding(lives, threshold, start))
+    if earliest is None:
+        centre = np.append(fits["weibull"].estimates, start)
+        spread = onset.spread(lives, threshold, resolution, centre)
+        fits["weibull"] = fits["weibull"]._replace(covariance=spread[:2, :2])
+        if spread[2, 2] ** 0.5 * centre[0] > _LOOSE:
+            doubts.append(
+                f"The earliest age of breeding is only roughly known ({start:.4g}, standard "
+                f"error {spread[2, 2] ** 0.5:.2g}), and the curve's parameters move with it. "
+                "Their errors are rough too. For a model, use bootstrap, or give earliest."
+            )
+    more = {
+        "earliest": scalar(start, "Earliest age of breeding"),
+        "earliest_error": scalar(spread[2, 2] ** 0.5, "Its standard error"),
+        "earliest_covariance": variable(
+            "parameter", [*spread[2, :2], np.nan], "Covariance with the earliest age"
+        ),
+    }
     options = {"earliest": start, "lower_threshold": threshold}
-    found = _two_curves(
-        "fit_first_breeding",
-        records,
-        curves.until_breeding(lives, threshold, start),
-        "onset_",
-        options,
-    )
-    return found.assign(earliest=scalar(start, "Earliest age of breeding"))
+    names = [f"onset_{name}" for name in _CURVES]
+    return _fitted("fit_first_breeding", records, fits, names, options, more, doubts)
 
 
 def fit_maternity(
@@ -69,7 +88,8 @@ def fit_maternity(
 
     `offspring` has a row for each count, zeros included: `id`, the `age` at the count, `offspring`,
     and the `duration` since the last count if that is not 1. With `lower_threshold`, r and the
-    rate are in degree days, and each count has the offset log(degree days).
+    rate are in degree days, and each count has the offset log(degree days). The errors allow for
+    counts that vary more than Poisson counts, and for mothers that differ.
 
     >>> records = pd.DataFrame({"id": ["a"], "age": 9, "died": 1, "first_breeding": 5})
     >>> counts = pd.DataFrame({"id": "a", "age": [6, 7, 8], "offspring": [8, 4, 2]})
@@ -79,17 +99,7 @@ def fit_maternity(
     lives, threshold = _lives(records, lower_threshold, "first_breeding")
     counts = read_counts(offspring, records, lives)
     fit, dispersion = curves.maternity(counts, lives.pace(threshold), np.ones(len(lives.age)))
-    doubts = []
-    if dispersion > 1.5:
-        doubts.append(
-            f"The counts vary {dispersion:.2g} times as much as Poisson counts, so the standard "
-            "errors are too small. Use bootstrap."
-        )
-    if counts.exposure.sum() < 0.9 * np.nansum(lives.age - lives.first_breeding):
-        doubts.append(
-            "The counts cover less than 90% of the time spent breeding. If days without "
-            "offspring were left out, maternity is too high."
-        )
+    doubts = counts.doubts + few_mothers(counts)
     more = {"dispersion": scalar(dispersion, "Dispersion (1 for Poisson counts)")}
     return _fitted(
         "fit_maternity",
@@ -121,17 +131,18 @@ def _lives(records: pd.DataFrame, threshold: Any, *needed: str) -> tuple[Lives, 
     return read_lives(records, "temperature", *needed), fields.number(threshold, "lower_threshold")
 
 
-def _two_curves(
-    analysis: str,
-    records: pd.DataFrame,
-    times: curves.Times,
-    prefix: str,
-    options: Mapping[str, Any],
-) -> xr.Dataset:
-    fits = {"weibull": curves.weibull(times), "exponential": curves.exponential(times)}
-    return _fitted(
-        analysis, records, fits, [prefix + name for name in ("rho", "kappa", "rate")], options
-    )
+def _two_curves(times: curves.Times) -> dict[str, curves.Fit]:
+    return {"weibull": curves.weibull(times), "exponential": curves.exponential(times)}
+
+
+def few_mothers(counts: Counts) -> list[str]:
+    totals = np.bincount(counts.owner, counts.offspring).astype(float)
+    if (mothers := effective_parents(totals)) >= _FEW_MOTHERS:
+        return []
+    return [
+        f"Maternity rests on the equivalent of {mothers:.2g} mothers. If mothers differ, its "
+        "errors are too small, and so is the range of λ."
+    ]
 
 
 def _fitted(

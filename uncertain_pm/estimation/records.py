@@ -76,6 +76,9 @@ class Lives(NamedTuple):
     entry: Floats
     first_breeding: Floats  # NaN if it never bred
     temperature: Floats
+    #: Each death came within so long before the age `died_by`. For exact ages that is 0, and `age`.
+    within: Floats
+    died_by: Floats
 
     def take(self, rows: Integers) -> "Lives":
         return Lives._make(array[rows] for array in self)
@@ -104,7 +107,8 @@ def read_lives(frame: pd.DataFrame, *needed: str) -> Lives:
         "first_breeding": np.nan,
         "temperature": np.nan,
     }
-    return Lives._make(column(frame, name, default) for name, default in defaults.items())
+    age, *rest = (column(frame, name, default) for name, default in defaults.items())
+    return Lives._make([age, *rest, 0 * age, age])
 
 
 class Counts(NamedTuple):
@@ -114,6 +118,7 @@ class Counts(NamedTuple):
     offspring: Floats
     since: Floats  # from first breeding to the middle of the interval
     exposure: Floats
+    doubts: list[str]
 
 
 def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives) -> Counts:
@@ -126,7 +131,8 @@ def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives) -> Cou
     age, offspring = column(frame, "age"), column(frame, "offspring")
     refuse(frame, offspring % 1 != 0, "offspring must be a whole number")
     refuse(frame, frame.duplicated(["id", "age"]), "this id has been counted at this age already")
-    begins = np.maximum(age - column(frame, "duration", 1), lives.first_breeding[owner])
+    begins, doubts = _beginnings(frame, owner, age)
+    begins = np.maximum(begins, lives.first_breeding[owner])
     ends = np.minimum(age, lives.age[owner])
     breeding = ends > begins
     refuse(
@@ -135,4 +141,42 @@ def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives) -> Cou
         "it has offspring before its first breeding or after its death",
     )
     since = (begins + ends) / 2 - lives.first_breeding[owner]
-    return Counts(owner[breeding], offspring[breeding], since[breeding], (ends - begins)[breeding])
+    if (ends - begins)[breeding].sum() < 0.9 * np.nansum(lives.age - lives.first_breeding):
+        doubts.append(
+            "The counts cover less than 90% of the time spent breeding. If days without "
+            "offspring were left out, or a count spans more than its duration, maternity is "
+            "too high."
+        )
+    order = np.lexsort((age, owner))
+    order = order[breeding[order]]
+    changes = np.diff(offspring[order])[np.diff(owner[order]) == 0]
+    if (changes > 0).sum() > 10 and changes.min() >= 0:
+        doubts.append(
+            "No individual's count ever falls. If they are running totals, maternity is far too "
+            "high: give the offspring born since the count before."
+        )
+    columns = (owner, offspring, since, ends - begins)
+    return Counts._make([*(x[breeding] for x in columns), doubts])
+
+
+def _beginnings(frame: pd.DataFrame, owner: Integers, age: Floats) -> tuple[Floats, list[str]]:
+    """The age from which each count runs. No time is counted twice."""
+    order, before = np.lexsort((age, owner)), np.full(len(age), -np.inf)
+    before[order[1:]] = np.where(np.diff(owner[order]) == 0, age[order[:-1]], -np.inf)
+    given = column(frame, "duration")
+    begins = age - np.nan_to_num(given, nan=1)
+    refuse(
+        frame,
+        before - begins > 0.01 * given,
+        "its duration reaches back past this id's count before, so offspring would count twice",
+    )
+    doubts = [
+        "Some counts are less than 1 apart and have no duration, so each was taken to run from the "
+        "count before. Give the column duration."
+    ] * bool((np.isnan(given) & (before - begins > 1e-9)).any())
+    if doubts:  # the first of an individual's counts is likelier to be as short as the rest
+        gaps = age - before
+        begins = np.where(
+            np.isnan(given) & np.isinf(gaps), age - min(np.median(gaps[gaps < np.inf]), 1), begins
+        )
+    return np.maximum(begins, before), doubts

@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from uncertain_pm import fields
 from uncertain_pm.analysis.result import assemble, require_result, scalar, texts, variable
-from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError
+from uncertain_pm.estimation import classes as by_class
 from uncertain_pm.estimation import curves
 from uncertain_pm.estimation.records import read_lives
-
-_Z95 = float(special.ndtri(0.975))
+from uncertain_pm.estimation.rounding import placed
 
 
 def kaplan_meier(
@@ -25,6 +23,7 @@ def kaplan_meier(
     classes: Sequence[float] | None = None,
     step: float = 1.0,
     event: str = "death",
+    rounded: str | None = None,
 ) -> xr.Dataset:
     """The share that survives each `age`, with 95% intervals, for censored records.
 
@@ -32,28 +31,33 @@ def kaplan_meier(
     class's survival per `step`: (ℓ(end) / ℓ(start))^(1 / steps). `survival_parameters` turns that
     into parameters. With `event="first_breeding"` the curve is the share not yet breeding.
 
+    For ages at death in whole units, `rounded` is "down" if each is the age when last seen alive,
+    "up" if it is the age when found dead, or "no". Without it, a warning says what was assumed.
+
     >>> records = pd.DataFrame({"age": [1, 2, 2.5, 3], "died": [1, 1, 0, 1]})
     >>> kaplan_meier(records).survival.values.tolist()
     [0.75, 0.5, 0.0]
     """
     of_death = fields.choice(event, "event", ("death", "first_breeding")) == "death"
     lives = read_lives(records, *[event] * (not of_death))
+    step, edges, doubts = fields.positive(step, "step"), read_classes(classes), list[str]()
+    if of_death:
+        lives, rounded, doubts = placed(lives, rounded, edges)
+        doubts *= bool(edges) or rounded == "down"  # else the curve shows the ages as they are
+    elif rounded is not None:
+        raise ModelError("rounded is for ages at death, and not for first breeding.")
     times = (curves.until_death if of_death else curves.until_breeding)(lives, None)
-    steps, step, edges = (
-        curves.kaplan_meier(times),
-        fields.positive(step, "step"),
-        read_classes(classes),
-    )
+    steps = curves.kaplan_meier(times)
     with np.errstate(divide="ignore"):
         survival = np.cumprod(1 - steps.events / steps.at_risk)
         variance = np.cumsum(steps.events / (steps.at_risk * (steps.at_risk - steps.events)))
     rates, notes = np.empty((4, 0)), []
     if edges:
-        rates = np.array([_class_survival(times, steps, *ends, step) for ends in pairwise(edges)]).T
+        rates = np.array([by_class.rate(times, steps, *ends, step) for ends in pairwise(edges)]).T
     if np.isnan(rates[0]).any():
         notes.append("A class has no survival where the records do not cover all of its ages.")
     with np.errstate(invalid="ignore"):
-        curve = survival, survival * np.sqrt(variance), *_interval(survival, variance)
+        curve = survival, survival * np.sqrt(variance), *by_class.interval(survival, variance)
     labels = {"": "{}", "_error": "Standard error", "_low": "95% from", "_high": "to"}
     variables = {
         "individuals": scalar(len(times.end), "Individuals"),
@@ -77,11 +81,17 @@ def kaplan_meier(
     first = float(times.entry.min())
     notes += [f"The curve is of those that reached the age {first:g}."] * (first > 0)
     gap = times.watched_until(first)
-    doubts = [
+    doubts += [
         f"Nobody was watched just after the age {gap:g}, so the curve is too high from there."
+    ] * bool(gap < times.end.max())
+    doubts += [
+        f"The few that were watched at the age {age:g} all died, so the curve is 0 from there, "
+        "though others lived longer. Begin the classes at an age at which more were watched."
+        for age in steps.ages[survival == 0][:1]
+        if age < times.end.max()
     ]
-    doubts *= bool(gap < times.end.max())
-    options = {"classes": edges, "step": step, "event": event}
+    doubts += by_class.doubts(times, steps, edges, step) if of_death else []
+    options = {"classes": edges, "step": step, "event": event, "rounded": rounded}
     return assemble(
         "kaplan_meier",
         records.attrs.get("name", "Records"),
@@ -104,41 +114,14 @@ def read_classes(classes: Any) -> list[float]:
     return edges
 
 
-def _interval(survival: Any, variance: Any) -> tuple[Floats, Floats]:
-    """On the scale of log(-log), which keeps it between 0 and 1."""
-    with np.errstate(all="ignore"):
-        spread = np.exp(_Z95 * np.sqrt(variance) / -np.log(survival))
-        return survival**spread, survival ** (1 / spread)
-
-
-def _class_survival(
-    times: curves.Times, steps: curves.Steps, start: float, end: float, step: float
-) -> list[float]:
-    (whole, variance), power = steps.between(start, end), step / (end - start)
-    if not times.cover(start, end, whole):
-        return [np.nan] * 4
-    if 0 < whole < 1:
-        return [
-            whole**power,
-            whole**power * power * variance**0.5,
-            *(float(x) ** power for x in _interval(whole, variance)),
-        ]
-    # With no deaths, or no survivors, the interval is the exact binomial one.
-    watched = np.count_nonzero(
-        (times.entry <= start) & (times.end >= end if whole else times.end > start)
-    )
-    bound = 0.025 ** (1 / max(int(watched), 1))
-    low, high = (bound**power, 1.0) if whole else (0.0, (1 - bound) ** power)
-    return [whole, (high - low) / (2 * _Z95), low, high]
-
-
 def survival_parameters(
     result: xr.Dataset, *, names: Sequence[str] | None = None, as_limits: bool = False
 ) -> dict[str, dict[str, Any]]:
     """The classes of `kaplan_meier` as a model's `parameters`, named s0, s1, ... or `names`.
 
-    Each is a beta distribution with the estimate's mean and standard error. With `as_limits` it is
-    a lever from 0 up to the estimate instead, as survival in captivity limits that in the wild.
+    Each is a beta distribution with the estimate's mean and standard error; or, if none or all
+    died, Jeffreys's posterior. With `as_limits` it is a lever from 0 up to the estimate instead, as
+    survival in captivity limits that in the wild.
 
     >>> records = pd.DataFrame({"age": [1, 2, 2.5, 3], "died": [1, 1, 0, 1]})
     >>> survival_parameters(kaplan_meier(records, classes=[0, 1]), as_limits=True)["s0"]["limits"]
@@ -155,11 +138,12 @@ def survival_parameters(
     parameters = {}
     for k, name in enumerate(names):
         ages = result["age_class"].values[k]
-        value, error = (float(result[key][k]) for key in ("step_survival", "step_survival_error"))
-        if np.isnan(value):
+        ends = ("", "_error", "_low", "_high")
+        found = by_class.Rate(*(float(result[f"step_survival{end}"][k]) for end in ends))
+        if np.isnan(value := found.value):
             raise ModelError(f"the records do not cover the ages {ages}.")
-        inside = float(np.clip(value, error, 1 - error)) if value in (0, 1) else value
-        spread = {"dist": "beta", "mean": inside, "sd": error}
+        mean, sd = by_class.as_beta(found)
+        spread = {"dist": "beta", "mean": mean, "sd": sd}
         parameters[name] = ({"value": value, "limits": [0.0, value]} if as_limits else spread) | {
             "label": f"Survival, ages {ages}"
         }
