@@ -13,7 +13,7 @@ from scipy import optimize
 
 import uncertain_pm as upm
 
-SIZES = (10, 30, 100)
+SIZES = (10, 20, 50)
 
 
 def by_classes(size, rng, *, survival=(0.5, 0.85), late=False, whole=False, resample=False):
