@@ -26,14 +26,6 @@ from uncertain_pm.readers.surroundings import claim_titles
 RANGE_ADVICE = "If only a part of it is the matrix, give that with the option range, as in B3:F7."
 
 
-class OtherTable(ModelError):
-    """The page holds a table of another `kind`, and no matrix."""
-
-    def __init__(self, kind: str) -> None:
-        super().__init__(REFUSALS[kind])
-        self.kind = kind
-
-
 def find_blocks(grid: Grid) -> list[Block]:
     """The matrices in the order of reading. If there is none, the error says why."""
     blocks = [block for anchor in _labelled(grid) for block in anchor]
@@ -46,15 +38,36 @@ def find_blocks(grid: Grid) -> list[Block]:
             refusal = error
     if labelled or refusal:
         blocks += find_islands(grid)
+    for block in [block for block in blocks if _in_other_table(grid, block, block in labelled)]:
+        blocks.remove(block)
+        grid.release(block)
     if not blocks:
         lines = (*grid.cells[:50], *list(zip(*grid.cells[:50], strict=True))[:2])
         kind = next(filter(None, map(kind_of, lines)), None)
-        raise OtherTable(kind) if kind else refusal or ModelError("it holds no matrix.")
+        raise ModelError(REFUSALS[kind]) if kind else refusal or ModelError("it holds no matrix.")
     blocks.sort(key=lambda block: (block.rows[0], block.columns[0]))
     claim_titles(grid, blocks)
-    for block in labelled:
+    for block in (block for block in labelled if block in blocks):
         block.problem = _crowded(grid, block)
     return blocks
+
+
+def _in_other_table(grid: Grid, block: Block, labelled: bool) -> bool:
+    """Whether it stands under the headings of records, estimates or the like."""
+    if labelled:  # its own stages may have any names
+        header = grid.cells[block.header or 0]
+        beside = [cell for j, cell in enumerate(header) if j not in block.columns]
+        return kind_of(beside) == "records" and len(filled(beside)) > 1
+    if kind_of(grid.cells[0]) == "records" and block.header is None:
+        return True  # records often stand in groups, with empty rows between
+    top = block.rows[0]
+    while top and grid.lines[top - 1] >= grid.lines[top] - 1:
+        top -= 1
+    for cells in grid.cells[top : min(block.rows[0], top + 50) + 1]:
+        over = [cells[j] for j in block.columns]
+        if all(cell != "" and not grid.is_entry(cell) for cell in over) and kind_of(cells):
+            return True
+    return False
 
 
 def _labelled(grid: Grid) -> Iterator[list[Block]]:
@@ -194,7 +207,7 @@ def _whole(grid: Grid) -> Block:
             * several
         )
     if kind := other_kind(grid, block):
-        raise OtherTable(kind)
+        raise ModelError(REFUSALS[kind])
     body = [[grid.cells[i][j] for j in block.columns] for i in block.rows]
     for edge in (body[0], body[-1], [row[0] for row in body], [row[-1] for row in body]):
         words = [cell for cell in filled(edge) if not grid.is_slot(cell)]

@@ -108,6 +108,11 @@ class Grid:
         if block.side is not None:
             marks[list(block.rows), block.side] = True
 
+    def release(self, block: Block) -> None:
+        """Undo its claim."""
+        self.claim(block, own := np.zeros_like(self.used))
+        self.used &= ~own
+
     def place(self, row: int, column: int) -> str:
         return self.page.place(self.lines[row], self.columns[column])
 

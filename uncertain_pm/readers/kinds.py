@@ -18,6 +18,8 @@ REFUSALS = {
     "and kaplan-meier read them.",
     "parameters": "this is a table of parameters, not a projection matrix. Give it with the option "
     "parameters, beside a matrix of formulas.",
+    "draws": "these are draws from a sampler, not a projection matrix. Name the file under [draws] "
+    "in a model file.",
     "transitions": "this lists transitions, one to a row. Lay them out as a square matrix, with a "
     "column for each stage now and a row for each stage next.",
 }
@@ -39,6 +41,8 @@ def kind_of(headings: Iterable[object]) -> str | None:
         return "records"
     if age + survival + births > 1:
         return "life table"
+    if keys & {"iter", "iteration", "draw", "acceptstat"}:
+        return "draws"
     if keys & _ESTIMATE and keys & (_SPREAD | {"name", "parameter"}):
         return "parameters"
     return "transitions" if {"from", "to"} <= keys else None
