@@ -159,7 +159,7 @@ def test_an_age_at_entry_is_never_ignored(read):
 
 
 def test_a_class_with_no_deaths_rests_on_the_time_watched():
-    entry = np.linspace(5, 13, 121)  # each for 2 years
+    entry = np.linspace(5, 13, 11).repeat(11)  # each for 2 years
     records = pd.DataFrame({"entry_age": entry, "age": entry + 2, "died": 0})
     with pytest.warns(upm.ModelWarning, match="None died at the ages 5 to 15|None of the 121"):
         found = upm.kaplan_meier(records, classes=[5, 15])

@@ -221,6 +221,7 @@ def test_python_spares_a_results_own_inputs_and_stores_no_path(monkeypatch, tmp_
     assert Path("../A.csv").read_text() == MATRIX
 
 
+@pytest.mark.filterwarnings("ignore:.*growth_rate, side were not used")
 def test_a_script_that_reads_its_own_export_runs_again(falcon):
     for seed in (1, 2):
         upm.export(upm.propagate(falcon, n=64, seed=seed), "first.csv")

@@ -102,3 +102,34 @@ def test_an_error_that_an_ods_file_stores_as_zero(tmp_path):
             archive.writestr("content.xml", f"<x {spaces}><table:table>{row}</table:table></x>")
         with pytest.raises(upm.ModelError, match=f"cell A1.*{message}"):
             upm.load(tmp_path / "m.ods")
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("stage,fate,a,b\na,a,0,0\na,b,0,0\na,dead,0,0\nb,b,2,1", "records of individuals"),
+        (
+            "id,birth,death\nA,2001-01-01,2003-01-01\n\nB,2001-01-01,2004-01-01\nC,2001-01-01,2002-01-01",
+            "records of individuals",
+        ),
+        (
+            "name,estimate,se,lcl,ucl\nf,2,0.1,1.8,2.2\ns,0.5,0.1,0.3,0.7\nt,1,0.1,0.8,1.2",
+            "a table of parameters",
+        ),
+    ],
+)
+def test_check_shows_how_a_table_that_is_no_matrix_reads(command, write, text, kind):
+    write("t.csv", text)
+    assert kind in command("describe t.csv", 2).err
+    options = " --end 2010-01-01" * ("birth" in text)
+    printed = command(f"check t.csv{options} --out out").out
+    assert f"The file reads as {kind}." in printed
+    assert "rows read from lines 2" in upm.open_result("out/result.nc").notes
+    assert "--vary cannot be used" in command("check t.csv --vary 10%", 2).err
+
+
+def test_check_lists_a_collection(command, write):
+    write("t.csv", "id,a11,a12,a21,a22\nwet,0,2,0.5,0\ndry,0,NA,0.5,0")
+    printed = command("check t.csv")
+    assert "wet" in printed.out
+    assert "1 of the 2 matrices were set aside" in printed.err

@@ -7,8 +7,9 @@ from typer import Argument, Option
 
 import uncertain_pm as upm
 from uncertain_pm.cli import options as o
+from uncertain_pm.cli.checking import check_table, chosen
 from uncertain_pm.cli.results import write_model_file
-from uncertain_pm.cli.runner import analysis_command, command, open_model
+from uncertain_pm.cli.runner import analysis_command, command, open_model, opened
 
 _SAMPLING = (*o.DRAWING[1:], "keep_draws", "precision", "checkpoint", "scheduler")
 _COMPARING = (*_SAMPLING, "solve_for", "convergence")
@@ -48,9 +49,15 @@ def init(
     return write_model_file(file, source.read_text("utf-8"))
 
 
-@analysis_command()
-def check(model: Any) -> Any:
-    """Look for faults in a model, and list what it assumes of each parameter."""
+@command("pinned", *dict.fromkeys((*o.READING, *o.RECORDS)))
+def check(source: o.Source, **given: Any) -> Any:
+    """Look for faults in a model, and list what it assumes. Or show how a table is read."""
+    if set(chosen(given)) & set(o.RECORDS) - set(o.READING):
+        return check_table(source, given, None)
+    try:
+        model = opened(source, given["pinned"], {key: given[key] for key in o.READING})
+    except upm.ModelError as refusal:
+        return check_table(source, given, refusal)
     return upm.check(model)
 
 

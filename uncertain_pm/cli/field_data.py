@@ -27,12 +27,6 @@ Rounded = Annotated[
     str | None,
     Option(help="For whole ages at death: down (last seen alive), up (found dead) or no."),
 ]
-o.SHARED.update(
-    dead=o._for_files(str | None, None, "The codes for death, with commas.", metavar="CODES"),
-    alive=o._for_files(str | None, None, "The codes for alive when last seen.", metavar="CODES"),
-    lost=o._for_files(str | None, None, "The codes for a fate that is not known.", metavar="CODES"),
-)
-_RECORDS = ("column", "unit", "dates", "end", "dead", "alive", "lost", *o.TABLES)
 _OF_COUNTS = ("offspring", "duration")
 
 
@@ -40,10 +34,7 @@ def _read(path: Path, options: dict[str, Any]) -> Any:
     """The records. Their values are checked by the analysis, as far as it needs them."""
     from uncertain_pm.readers.records import records_of
 
-    reading = {key: options.pop(key) for key in _RECORDS}
-    reading |= {key: o.names(reading[key]) for key in ("dead", "alive", "lost")}
-    reading["columns"] = o.assignments(reading.pop("column"), "--column")
-    return records_of(path, reading)
+    return records_of(path, o.for_records(options))
 
 
 def _counts(path: Path | None, options: dict[str, Any]) -> Any:
@@ -63,7 +54,7 @@ def _ages(text: str | None) -> Any:
     return None if text is None else o.values(text, "--classes")
 
 
-@command(*_RECORDS, panel=_PANEL)
+@command(*o.RECORDS, panel=_PANEL)
 def kaplan_meier(
     records: Records,
     classes: Classes = None,
@@ -78,7 +69,7 @@ def kaplan_meier(
     )
 
 
-@command(*_RECORDS, panel=_PANEL)
+@command(*o.RECORDS, panel=_PANEL)
 def fit_survival(
     records: Records, lower_threshold: Threshold = None, rounded: Rounded = None, **options: Any
 ) -> Any:
@@ -88,7 +79,7 @@ def fit_survival(
     )
 
 
-@command(*_RECORDS, panel=_PANEL)
+@command(*o.RECORDS, panel=_PANEL)
 def fit_first_breeding(
     records: Records, earliest: Earliest = None, lower_threshold: Threshold = None, **options: Any
 ) -> Any:
@@ -98,7 +89,7 @@ def fit_first_breeding(
     )
 
 
-@command(*_RECORDS, panel=_PANEL)
+@command(*o.RECORDS, panel=_PANEL)
 def fit_maternity(
     records: Records,
     offspring: Annotated[
@@ -112,13 +103,13 @@ def fit_maternity(
     return upm.fit_maternity(_read(records, options), counts, lower_threshold=lower_threshold)
 
 
-@command(*_RECORDS, panel=_PANEL)
+@command(*o.RECORDS, panel=_PANEL)
 def fit_lower_threshold(records: Records, **options: Any) -> Any:
     """Estimate the temperature at which development stops."""
     return upm.fit_lower_threshold(_read(records, options))
 
 
-@command("seed", *_RECORDS, panel=_PANEL)
+@command("seed", *o.RECORDS, panel=_PANEL)
 def bootstrap(
     records: Records,
     offspring: Annotated[Path | None, Option(help="A table of counts of offspring.")] = None,
@@ -145,7 +136,7 @@ def bootstrap(
     )
 
 
-@command("seed", *_RECORDS, panel=_PANEL, gives_result=False)
+@command("seed", *o.RECORDS, panel=_PANEL, gives_result=False)
 def stage_fate(
     records: Records,
     file: Annotated[Path, Argument(metavar="MODEL", help="The model file to write.")],

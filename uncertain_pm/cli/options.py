@@ -98,10 +98,16 @@ SHARED = {
     "unit": _for_files(str, "days", "Ages from dates in days, weeks, months or years."),
     "dates": _for_files(str | None, None, "The order in a date: dmy or mdy."),
     "end": _for_files(str | None, None, "The day on which the records stop."),
+    "dead": _for_files(str | None, None, "The codes for death, with commas.", metavar="CODES"),
+    "alive": _for_files(str | None, None, "The codes for alive when last seen.", metavar="CODES"),
+    "lost": _for_files(
+        str | None, None, "The codes for a fate that is not known.", metavar="CODES"
+    ),
 }
 DRAWING = ("n", "sampler", "seed", "target", "workers")
 TABLES = ("sheet", "range", "delimiter", "decimal", "encoding")
 MATRICES = ("transpose", "blanks_as_zero", *TABLES)
+RECORDS = ("column", "unit", "dates", "end", "dead", "alive", "lost", *TABLES)
 #: The options of `load`.
 READING = ("vary", "sample_sizes", "parameters", "id", *MATRICES)
 
@@ -134,6 +140,14 @@ def names(text: str | None) -> list[str] | None:
     """The items of a list with commas. One such as N[1,2] stays whole."""
     parts = [] if text is None else re.split(r",(?![^\[]*\])", text)
     return [name.strip() for name in parts] or None
+
+
+def for_records(options: dict[str, Any]) -> dict[str, Any]:
+    """Take those of `read_records` out of a command's options."""
+    reading = {key: options.pop(key) for key in RECORDS}
+    reading |= {key: names(reading[key]) for key in ("dead", "alive", "lost")}
+    reading["columns"] = assignments(reading.pop("column"), "--column")
+    return reading
 
 
 def values(text: str, option: str) -> Any:

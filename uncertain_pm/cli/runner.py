@@ -96,14 +96,7 @@ def analysis_command(*passed_on: str, panel: str | None = None) -> Callable[[Fun
     def decorate(analyse: Function) -> Function:
         @wraps(analyse)
         def with_model(source: str, pinned: list[str] | None, **given: Any) -> Any:
-            values = o.numbers(pinned, "--set")
-            _announce_compiling()
-            # Each result repeats the warnings that still hold once the values are set.
-            with warnings.catch_warnings(action="ignore", category=upm.ModelWarning):
-                model = open_model(source, {key: given.pop(key) for key in o.READING})
-            keep_apart([*model.parameters, *model.stages, *model.scenarios])
-            with at("--set"):
-                model = model.fix(**values)
+            model = opened(source, pinned, {key: given.pop(key) for key in o.READING})
             _settle_size(model, given)
             if destination := _destination.get():
                 destination.check(_sure_tables(model, given))
@@ -116,6 +109,18 @@ def analysis_command(*passed_on: str, panel: str | None = None) -> Callable[[Fun
         return command(*passed_on, "pinned", *o.READING, panel=panel)(with_model)
 
     return decorate
+
+
+def opened(source: str, pinned: list[str] | None, reading: Mapping[str, Any]) -> "upm.Model":
+    """A command's model, with its values set."""
+    values = o.numbers(pinned, "--set")
+    _announce_compiling()
+    # Each result repeats the warnings that still hold once the values are set.
+    with warnings.catch_warnings(action="ignore", category=upm.ModelWarning):
+        model = open_model(source, reading)
+    keep_apart([*model.parameters, *model.stages, *model.scenarios])
+    with at("--set"):
+        return model.fix(**values)
 
 
 def _announce_compiling() -> None:

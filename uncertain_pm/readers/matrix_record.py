@@ -9,6 +9,8 @@ from uncertain_pm.errors import ModelError, listed, shown
 from uncertain_pm.readers.matrix_block import MatrixFile
 from uncertain_pm.reading import Reading, doubting, noting
 
+SEVERAL = "The command collection analyses them all."
+
 
 @dataclass(frozen=True)
 class Record:
@@ -49,8 +51,7 @@ def chosen(records: Mapping[str, Record], id: object) -> tuple[str, Reading]:
     if id is None:
         if len(keys) > 1:
             raise ModelError(
-                f"there are {len(keys):,} matrices. Choose one by its id: {listed(keys)}. The "
-                "command collection analyses them all."
+                f"there are {len(keys):,} matrices. Choose one by its id: {listed(keys)}. {SEVERAL}"
             )
         return keys[0], Reading()
     wanted = str(id)

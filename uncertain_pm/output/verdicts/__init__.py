@@ -18,6 +18,7 @@ _VERDICTS: dict[str, Callable[[xr.Dataset], list[str]]] = {
     "bounds": decisions.bounds,
     "certificate": lambda result: [result.attrs["reason"]],
     "check": growth.check,
+    "check_table": lambda result: [f"The file reads as {result.attrs['kind']}."],
     "compare": growth.compare,
     "decide": levers.decide,
     "describe": growth.describe,
