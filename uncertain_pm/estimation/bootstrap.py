@@ -22,7 +22,7 @@ from uncertain_pm.estimation.survival import read_classes
 from uncertain_pm.sampling.design import read_seed
 
 # benchmarks/coverage_lives.py measures what these thresholds let through.
-_FEW_FOR_CLASSES, _FEW_FOR_CURVES = 20, 50
+_FEW_LIVES = 50
 _FEW_EVENTS = 5
 
 
@@ -103,8 +103,10 @@ def bootstrap(
         times = curves.until_death(lives, whole.get("lower_threshold"))
         doubts += by_class.doubts(times, curves.kaplan_meier(times), edges, step)
         notes = _widen(sample, times, edges, step, np.random.default_rng([seed, n]))
-    if len(lives.age) < (few := _FEW_FOR_CLASSES if len(whole) < len(edges) else _FEW_FOR_CURVES):
-        doubts.append(f"With fewer than {few} individuals, resamples give too narrow a range.")
+    if len(lives.age) < _FEW_LIVES:
+        doubts.append(
+            f"With fewer than {_FEW_LIVES} individuals, resamples give too narrow a range."
+        )
     if failures:
         reasons = "; ".join(
             f"{count} because {reason.rstrip('.')}" for reason, count in failures.most_common()
