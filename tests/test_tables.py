@@ -133,3 +133,14 @@ def test_check_lists_a_collection(command, write):
     printed = command("check t.csv")
     assert "wet" in printed.out
     assert "1 of the 2 matrices were set aside" in printed.err
+
+
+def test_an_empty_row_under_a_header_with_an_empty_corner(write):
+    table = write("p.csv", '"","estimate","se"\n\n"f",2,0.1\n"s",0.5,0.1')
+    assert upm.load(write("m.csv", "0,f\ns,0"), parameters=table).nominal == {"f": 2, "s": 0.5}
+
+
+def test_a_total_is_no_matrix_of_a_collection(write):
+    text = "```csv\nid,a11,a12,a21,a22\nwet,0,2,0.5,0\ndry,0,1,0.5,0\nTotal,0,3,1,0\n```"
+    with pytest.warns(upm.ModelWarning, match="line 5 was left out. That is a total"):
+        assert upm.read_collection(write("c.csv", text)).table["id"].tolist() == ["wet", "dry"]

@@ -1,6 +1,7 @@
 """The words that records use for what became of an individual."""
 
 import re
+import unicodedata
 from typing import Any
 
 import pandas as pd
@@ -28,7 +29,7 @@ def code_of(cell: Any) -> str:
     """A cell as a code: 1.0 is 1, and neither letter case nor the spacing of words counts."""
     if pd.isna(cell) is True:
         return BLANK
-    text = str(cell).strip().casefold()
+    text = unicodedata.normalize("NFKC", str(cell)).strip().casefold()
     text = re.sub(r"(?<=[^\W\d])[\s._-]+(?=[^\W\d])", " ", re.sub(r"(?<=\d)[.,]0+$", "", text))
     return BLANK if text in _BLANKS else text
 

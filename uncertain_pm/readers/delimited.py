@@ -15,7 +15,8 @@ _DELIMITERS = "\t;|, "
 _BRACKETED = re.compile(r"\s*(?:\w+\s*=\s*)?\[([^\[\]]*)\]\s*;?\s*")
 _COMMENT = re.compile(r"#(?: .*|#[^#].*|#+|[A-Za-z][a-z_]+ .*)?")  # but not #DIV/0! or #N/A
 _KNITTED = re.compile(r"(?m)^#[#>](?: |$)")  # what knitr and reprex put before R's output
-_RULE = re.compile(r"\|?(?: *(?::-+:?|-+:|-{4,}) *\|)+ *[-:]* *")  # under a Markdown header
+#: Markdown's rule under a header, and its fences.
+_RULE = re.compile(r"\|?(?: *(?::-+:?|-+:|-{4,}) *\|)+ *[-:]* *|```\w*")
 _SAMPLE = 20_000
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.readers import compadre
-from uncertain_pm.readers.cells import is_blank, quoted
+from uncertain_pm.readers.cells import filled, is_blank, quoted
 from uncertain_pm.readers.delimited import bracketed_rows
-from uncertain_pm.readers.labels import text_of
+from uncertain_pm.readers.labels import is_total, text_of
 from uncertain_pm.readers.matrix_block import BLANKS
 from uncertain_pm.readers.matrix_record import Record
 from uncertain_pm.readers.numerals import is_missing
@@ -46,6 +46,8 @@ def read_rows(
     page: Page, options: Mapping[str, Any], one_of_several: bool
 ) -> tuple[list[Record], Reading]:
     table = Table.of(sheet_of(page, options.get("decimal"), Reading(), even=False))
+    if len(table) > 1 and is_total(next(iter(filled(table.sheet.rows[-1])), "")):
+        table = table.without([len(table) - 1], "That is a total, and no matrix.")
     flat = {
         key: k
         for key in compadre.MATRICES
