@@ -143,4 +143,4 @@ def test_an_empty_row_under_a_header_with_an_empty_corner(write):
 def test_a_total_is_no_matrix_of_a_collection(write):
     text = "```csv\nid,a11,a12,a21,a22\nwet,0,2,0.5,0\ndry,0,1,0.5,0\nTotal,0,3,1,0\n```"
     with pytest.warns(upm.ModelWarning, match="line 5 was left out. That is a total"):
-        assert upm.read_collection(write("c.csv", text)).table["id"].tolist() == ["wet", "dry"]
+        assert upm.read_collection(write("c.csv", text)).analyse().growth_rate.size == 2
