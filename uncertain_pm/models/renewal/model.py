@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from uncertain_pm import fields, limits
-from uncertain_pm.arrays import Floats, Integers, Values, count_of, slices, take
+from uncertain_pm.arrays import Flags, Floats, Integers, Values, count_of, slices, take
 from uncertain_pm.core.spectrum import Spectrum
 from uncertain_pm.errors import ModelError, at, shown
 from uncertain_pm.formulas.program import Builder, Program
@@ -141,6 +141,29 @@ class Renewal(Dynamics):
         if not schedule.births.any():
             return ["Nothing is born before max_age at the nominal values, so λ is 0."]
         return []
+
+    def _rising(self, values: Values) -> tuple[Flags, Floats]:
+        """Whether survivorship passes 1, or rises, at ages too young for λ to show; and where."""
+        ages = np.tile(np.append(0, self._ages), (count_of(values), 1))
+        with np.errstate(invalid="ignore"):
+            rises = np.diff(self._rates.at("survivorship", values, a=ages), prepend=1.0) > 1e-9
+        return np.asarray(rises.any(axis=1)), ages[0, rises.argmax(axis=1)]
+
+    def excess_survival(self, values: Values, nominal: Values) -> tuple[int, str] | None:
+        rises, ages = self._rising(values)
+        if not rises[k := int(np.argmax(rises))]:
+            return None
+        return k, f"survivorship rises at the age {ages[k]:.4g}" if ages[
+            k
+        ] else "survivorship starts above 1"
+
+    def doubts_about(self, draws: Values, nominal: Values) -> list[str]:
+        share = self._rising(take(draws, slice(1024)))[0].mean()
+        doubt = (
+            f"Survivorship passes 1, or rises, before breeding in about {100 * share:.2g}% "
+            "of the draws, which overstates growth. Add limits, or use a beta distribution."
+        )
+        return [doubt] * bool(share)
 
     def alternatives(self, nominal: Values) -> list[Choice]:
         return variants.choices(self._rates, nominal, lambda rates: Renewal(rates, self._texts))
