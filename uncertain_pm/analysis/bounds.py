@@ -112,7 +112,8 @@ def range_notes(model: Model) -> list[str]:
         )
     if unbounded := [name for name, d in space.uncertain.items() if np.isinf(d.support).any()]:
         notes.append(
-            f"The unbounded tails of {listed(unbounded)} are cut at a probability of 1e-16."
+            f"The unbounded tails of {listed(unbounded)} are cut at a probability of 1e-16. A tail "
+            "that ends, as a lognormal's does at 0, counts whole."
         )
     if space.copula.names or space.joint.columns:
         notes.append(

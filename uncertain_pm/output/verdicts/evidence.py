@@ -26,5 +26,5 @@ def where(result: xr.Dataset) -> str:
     """What a guarantee leaves out, to follow it."""
     left_out = result.attrs.get("left_out", "")
     limits = ["wherever the model is defined"] * ("undefined" in left_out)
-    limits += ["leaving out tails of probability 1e-16"] * ("tails" in left_out)
+    limits += ["with endless tails cut at a probability of 1e-16"] * ("tails" in left_out)
     return f" ({', and '.join(limits)})" if limits else ""
