@@ -245,3 +245,26 @@ def test_a_level_at_which_some_draws_survive_too_well_is_questioned():
     )
     assert_allclose(found.level, 0.5 / 0.6 / 0.52, rtol=1e-6)
     assert "At boost = 1.60256: Survival in column 1" in found.attrs["warnings"]
+
+
+@pytest.mark.parametrize("line", ["b0 + b1 * T", "1 - b1 * T", "b0 + 0.004 * T^2"])
+def test_a_line_that_looks_like_rates_is_ranked_only_on_a_condition(line):
+    def described(heat):
+        parameters = {"b0": 0.3, "b1": 0.04, "T": heat, "s": 0.1}
+        return said(upm.describe(upm.matrix_model([[0, line], [0.4, "s"]], parameters=parameters)))
+
+    assert "T is a rate. A coefficient, or a covariate" in described(20)
+    assert "Leaving out T," in described({"value": 20, "unit": "°C"})
+
+
+@pytest.mark.filterwarnings("ignore::uncertain_pm.ModelWarning")
+def test_survivorship_above_1_before_breeding_is_questioned():
+    model = upm.renewal_model(
+        max_age=80,
+        survivorship="hatch * exp(-0.3 * a)",
+        not_yet_breeding="exp(-2 * max(a - 4, 0))",
+        maternity=0.85,
+        parameters={"hatch": {"interval": [0.6, 1.1], "limits": [0, 2]}},
+    )
+    assert "in about 20% of the draws" in upm.propagate(model, n=64, seed=1).attrs["warnings"]
+    assert "where survivorship starts above 1" in upm.tipping(model).attrs["warnings"]

@@ -1,5 +1,7 @@
 """The demography at the nominal values."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
@@ -14,8 +16,10 @@ from uncertain_pm.analysis.result import (
 )
 from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
 from uncertain_pm.errors import listed
-from uncertain_pm.formulas.scales import linked_names
+from uncertain_pm.formulas.scales import linked_names, summed_names
 from uncertain_pm.models.model import Model
+
+_DEGREES = re.compile(r"(?i)(?:[°º]|deg(?:rees?)?)? ?(?:c|f|celsius|fahrenheit)|℃|℉")
 
 
 def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
@@ -62,6 +66,7 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
     if model._space.shares:
         notes.append("The sensitivity to a Dirichlet share holds the other shares constant.")
     scales = _scales(model)
+    summed = set[str]().union(*map(summed_names, model._dynamics.programs() or ()))
     if linked := [name for name, scale in zip(names, scales, strict=True) if scale == "link"]:
         notes.append(
             f"{listed(linked)}: a coefficient, or a parameter inside exp, invlogit, a density, a "
@@ -86,7 +91,7 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
     variables |= {key: variable(*extra) for key, extra in found.extras.items()}
     entries = texts(model.stages[: len(matrix)])
     coordinates = parameter_coordinates(model, names) | {
-        "scale": variable("parameter", texts(scales), "Scale"),
+        "scale": variable("parameter", texts(scales), "Scale", summed=" ".join(sorted(summed))),
         "stage": variable("stage", texts(model.stages), "Stage"),
         "to_stage": variable("to_stage", entries, "To stage"),
         "from_stage": variable("from_stage", entries, "From stage"),
@@ -109,6 +114,7 @@ def _scales(model: Model) -> list[str]:
     """For each parameter: "natural", "link", or "unknown" inside a Python function."""
     programs, space = model._dynamics.programs(), model._space
     linked = {*space.coefficients, *(name for name, x in space.nominal.items() if x < 0)}
+    linked.update(name for name, p in space.parameters.items() if _DEGREES.fullmatch(p.unit))
     linked.update(*[linked_names(program, linked) for program in programs or ()])
     other = "unknown" if programs is None else "natural"
     return ["link" if name in linked else other for name in model.parameters]

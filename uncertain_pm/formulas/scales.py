@@ -50,3 +50,14 @@ def _in_lines(program: Program) -> set[int]:
                 with_intercept.add(position)
                 found |= slopes.pop(position)
     return found
+
+
+def summed_names(program: Program) -> set[str]:
+    """Those in a sum that holds a product, where rates look like a line: s + f * g, b0 + b1 * T."""
+    steps, inside = program.steps, set[int]()
+    for position, step in reversed(list(enumerate(steps))):
+        if isinstance(step, tuple):
+            kinds = {part[0] for k in step[1] if isinstance(part := steps[k], tuple)}
+            if position in inside or (step[0] in ("+", "-") and kinds & {"*", "/", "^"}):
+                inside.update(step[1])
+    return {step for k in inside if isinstance(step := steps[k], str)}

@@ -47,6 +47,11 @@ def describe(result: xr.Dataset) -> list[str]:
         others = listed(result["parameter"].values[result["scale"].values != "natural"], 6)
         start = f"Leaving out {others}, whose scales may have no natural zero, a" if some else "A"
         lines.append(f"{start} small proportional change matters most in {listed(names, 6)}.")
+        if summed := [name for name in names if name in result["scale"].attrs["summed"].split()]:
+            lines.append(
+                f"That holds if {listed(summed, 6)} is a rate. A coefficient, or a covariate such "
+                "as temperature, has no natural zero, and its elasticity cannot be compared."
+            )
     return lines
 
 
