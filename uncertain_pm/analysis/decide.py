@@ -163,7 +163,7 @@ def decide(
         basis=found.enough if covered.enough else found.short,
         doubts=doubts,
         notes=notes,
-        points=[decisive_at(x) for x in roots or shown[[0, -1]].tolist()],
+        points=[decisive_at(x) for x in roots or shown[[0, -1]].tolist()] + [{lever: best[0]}],
         across=[decisive_at(x) for x in levels],
         want=want,
         confidence=confidence,

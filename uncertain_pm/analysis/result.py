@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from uncertain_pm import fields
-from uncertain_pm.arrays import Values, take
+from uncertain_pm.arrays import Values, count_of, take
 from uncertain_pm.errors import ModelError, at, listed, shown, warn
 from uncertain_pm.models.model import Model
 from uncertain_pm.parameters.parameter import Parameter
@@ -153,16 +153,16 @@ def result(
     `points` are those on which its answer rests, each a dict of changes from the nominal values.
     `across` are more of them, over a range of which it gives only the side.
     """
-    doubts = [*doubts, *model._choices.doubts(options.get("target", 1.0))]
+    target = options.get("target", 1.0)
+    doubts = [*doubts, *model._choices.doubts(target)]
     at_points = _stacked(model, points, _MOST_POINTS)
     doubts += _impossible(model, at_points) if at_points else []
     if model._choices:
         most = int(np.clip(5e7 / model._dynamics.cost(model.parameters), 8, 4 * _MOST_POINTS))
         in_range = _stacked(model, across, most)
-        found = model._choices.doubts_at(at_points, "Where this answer lies") if at_points else []
+        found = model._choices.doubts_at_answer(at_points, target) if at_points else []
         if in_range and not found:
-            where, target = "Within the range searched", options["target"]
-            found = model._choices.doubts_at(in_range, where, target=target)
+            found = model._choices.doubts_at(in_range, "Within the range searched", target=target)
         doubts += found
     words = {
         "model_source": model.source,
@@ -191,14 +191,20 @@ def result(
 
 
 def _impossible(model: Model, points: Values) -> list[str]:
-    nominal = model._space.nominal
-    if not (found := model._dynamics.excess_survival(points, nominal)):
-        return []
-    moved = {name: x for name, x in take(points, found[0]).items() if x != nominal[name]}
-    return [
-        f"This answer rests on {listed(f'{name} = {x:.6g}' for name, x in moved.items())}, where "
-        f"{found[1]}. No more than all can survive, so narrow the limits, or cap survival with min."
-    ]
+    """One warning for each set of parameters whose values let more than all survive."""
+    nominal, said = model._space.nominal, dict[tuple[str, ...], str]()
+    left = np.arange(count_of(points))
+    while len(left) and len(said) < 4:
+        if not (found := model._dynamics.excess_survival(take(points, left), nominal)):
+            break
+        point, left = take(points, int(left[found[0]])), left[found[0] + 1 :]
+        moved = {name: f"{name} = {x:.6g}" for name, x in point.items() if x != nominal[name]}
+        said.setdefault(
+            tuple(moved),
+            f"This answer rests on {listed(moved.values())}, where {found[1]}. No more than all "
+            "can survive, so narrow the limits, or cap survival with min.",
+        )
+    return list(said.values())
 
 
 def _stacked(model: Model, points: Any, most: int) -> dict[str, Any]:

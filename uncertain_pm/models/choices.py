@@ -200,7 +200,14 @@ class Choices:
             return []
         some = take(draws, slice(32))
         spread = np.std(np.log(self._dynamics.growth_rate(some).clip(1e-9)))
-        return self.doubts_at(some, "In some draws", float(np.clip(spread / 10, 1e-4, 0.01)))
+        return self.doubts_at(some, "In some draws", float(np.clip(spread / 10, 1e-5, 0.01)))
+
+    def doubts_at_answer(self, values: Values, target: float) -> list[str]:
+        """In a long-lived species, a small change in λ can be much of the way to the target."""
+        gap = abs(self._dynamics.growth_rate(self._nominal)[0] / target - 1)
+        return self.doubts_at(
+            values, "Where this answer lies", float(np.clip(gap / 50, 1e-5, 1e-3))
+        )
 
     def doubts_at(
         self, values: Values, where: str, most: float = 1e-3, target: float | None = None
