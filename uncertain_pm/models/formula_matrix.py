@@ -127,7 +127,7 @@ class FormulaMatrix(ProgramMatrix):
             if names := [name for name in self._program.only(rows).names if np.ndim(draws[name])]:
                 remedy = (
                     f"Make {listed(names)} the shares of a Dirichlet, under [[dirichlet]]"
-                    if len(rows) > 1
+                    if len(rows) > 1 and len(names) > 1
                     else f"Give {listed(names)} limits, or a beta distribution"
                 )
                 doubts.append(

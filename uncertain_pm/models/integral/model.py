@@ -161,13 +161,27 @@ class Integral(Dynamics):
     def doubts(self, point: Values) -> list[str]:
         return checks.doubts(self, point)
 
+    def _too_many(self, values: Values, nominal: Values) -> list[str]:
+        """At as many of the points as are quick to try: where more than all survive, or ""."""
+        known, found = checks.excess_survival(self.transitions, nominal), []
+        for k in range(min(count_of(values), int(np.clip(5e7 / self.cost(self.names), 2, 64)))):
+            excess = checks.excess_survival(self.transitions, take(values, k))
+            found.append(next((words for state, words in excess.items() if state not in known), ""))
+        return found
+
     def excess_survival(self, values: Values, nominal: Values) -> tuple[int, str] | None:
-        known = checks.excess_survival(self.transitions, nominal)
-        for k in range(min(count_of(values), max(int(5e7 / self.cost(self.names)), 2))):
-            for state, words in checks.excess_survival(self.transitions, take(values, k)).items():
-                if state not in known:
-                    return k, words
-        return None
+        return next((pair for pair in enumerate(self._too_many(values, nominal)) if pair[1]), None)
+
+    def doubts_about(self, draws: Values, nominal: Values) -> list[str]:
+        survivals = (t.whole.program.names for t in self.transitions if t.kind == "survival")
+        if not any(np.ndim(draws.get(name, 0)) for names in survivals for name in names):
+            return []
+        tried = self._too_many(draws, nominal)
+        return [
+            f"In {sum(map(bool, tried))} of {len(tried)} draws tried, more than all survive, which "
+            f"overstates growth: {words}. Add limits, or use a beta distribution."
+            for words in [words for words in tried if words][:1]
+        ]
 
     @cached_property
     def _variants(self) -> Any:
