@@ -1,6 +1,7 @@
 """How is λ distributed, and how likely is growth?"""
 
 import os
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ from uncertain_pm.models.model import Model
 from uncertain_pm.sampling import estimates
 
 QUANTILES = np.array([0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975])
+HEAVY_TAIL = (
+    "λ has so long a tail that its mean may be far above that of the draws, and has no error. "
+    "Quote the median or the chance of growth."
+)
 
 
 def propagate(
@@ -89,6 +94,7 @@ class Sampled:
         if not run.side_only:
             mean, mean_error = estimates.mean(tally.replicates("growth_rate"))
             mean_error, quantiles = mean_error if self.model.uncertain else 0.0, self._quantiles()
+            mean_error = np.nan if self._heavy else mean_error
         sample = tally.draws.get("sample", np.empty((run.design.axes, 0)))
         return {
             "p_growth": scalar(p.value, f"P(λ > {run.target:.10g}), fraction of the draws"),
@@ -109,6 +115,13 @@ class Sampled:
             "growth_rate": variable("draw", self.draws("growth_rate", float), "Growth rate λ"),
             "side": variable("draw", self.draws("side"), "Side (+1 growth, -1 decline)"),
         }
+
+    @cached_property
+    def _heavy(self) -> bool:
+        """Joint draws that are all taken have their own mean, whatever its tail."""
+        if self.run.side_only or self.run.rows:
+            return False
+        return estimates.has_heavy_tail(self.tally.histogram.quantiles, self.n)
 
     def _quantiles(self) -> tuple[Floats, Floats]:
         """The quantiles, and the errors that independent draws would give them."""
@@ -146,6 +159,7 @@ class Sampled:
             notes.append(
                 f"{level:,} of the draws have λ at the target, and do not count as growth."
             )
+        notes += [HEAVY_TAIL] * self._heavy
         if run.side_only:
             notes.append("Only the side of each draw was found, so λ and its summaries are NaN.")
         elif not run.keep_draws:

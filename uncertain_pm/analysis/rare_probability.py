@@ -158,7 +158,12 @@ def _doubts(found: Rare) -> list[str]:
             "The ways to the other side are too many or too irregular for the draws to cover, so "
             "the probability is a lower bound. Raise n."
         )
-    elif found.error > 0.05 * found.probability or found.probability < 1e-13:
+    elif found.probability < 1e-13:
+        doubts.append(
+            "The probability is poorly resolved, since the draws leave out tails of 1e-16. Trust "
+            "only its order of magnitude."
+        )
+    elif found.error > 0.05 * found.probability:
         doubts.append(
             f"The probability is poorly resolved: {found.probability:.2g} with a standard error of "
             f"{found.error:.2g}. Trust only its order of magnitude."

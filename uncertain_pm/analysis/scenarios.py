@@ -1,11 +1,13 @@
 """How do named courses of action compare?"""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from uncertain_pm.analysis.propagate import HEAVY_TAIL
 from uncertain_pm.analysis.result import assumptions, result, sampled_basis, texts, variable
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats, Integers, Values
@@ -92,6 +94,8 @@ def scenarios(
 
     some = run.shortened(_MOST_FOR_RANGES // len(cases))
     rates = rates_of(some.draws(), some.design.n)
+    heavy = np.array([estimates.has_heavy_tail(partial(np.quantile, x), len(x)) for x in rates])
+    heavy &= not run.rows
     ends, end_errors = estimates.quantiles(rates - rates[0], np.array([0.025, 0.975]))
     greater = np.array(
         [run.fraction(tally.replicates(f"greater {k}"))[:2] for k in range(len(cases))]
@@ -117,6 +121,9 @@ def scenarios(
         ("difference_high", (ends[1], end_errors[1]), "to"),
         ("p_greater", (greater[0], greater[1] * ~same), "Chance that λ is greater"),
     ):
+        if name in ("growth_mean", "growth_difference"):
+            lacking = heavy if name == "growth_mean" else (heavy | heavy[0]) & ~same
+            error = np.where(lacking, np.nan, error)
         columns |= {name: (value, label), f"{name}_error": (error, _ERROR)}
     settings = (", ".join(f"{k} = {x:g}" for k, x in values.items()) for values in cases.values())
     coordinates = {
@@ -133,7 +140,7 @@ def scenarios(
         coordinates,
         basis=sampled_basis(model),
         doubts=doubts,
-        notes=assumptions(model),
+        notes=assumptions(model) + [HEAVY_TAIL] * bool(heavy.any()),
         n=tally.size,
     )
 

@@ -1,5 +1,6 @@
 """Means and fractions of a sample, each with an error that is right for its sampler."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -60,3 +61,14 @@ def fraction(totals: Floats, independent: bool) -> Fraction:
     low = special.betaincinv(p * size, (1 - p) * size + 1, 0.025) if p > 0 else 0.0
     high = special.betaincinv(p * size + 1, (1 - p) * size, 0.975) if p < 1 else 1.0
     return Fraction(p, float(error), float(low), float(high))
+
+
+def has_heavy_tail(quantiles_of: Callable[[Floats], Floats], count: int) -> bool:
+    """Whether the upper tail falls so slowly that no spread of draws gives the error of a mean.
+
+    That is a Pareto shape above 1/2, judged between about the 200th and the 20th greatest.
+    """
+    if count < 32:
+        return False
+    lower, upper = quantiles_of(1 - min(200 / count, 0.4) * np.array([1, 0.1]))
+    return bool(0 < lower < upper / 10**0.5)

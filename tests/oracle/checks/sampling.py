@@ -32,6 +32,10 @@ def _mean(trial, case, what, got, error, values):
             truth.low - rare.sum() / len(values),
             truth.high + rare.sum() / len(values),
         )
+    if np.isnan(error):  # only a long tail may leave a mean without an error
+        first, last = np.quantile(np.abs(case.rates[np.isfinite(case.rates)]), [0.6, 0.999])
+        trial.expect(last > 2 * first, f"{what} has no error, though λ has no long tail")
+        return
     trial.estimate(what, got, 0 if case.whole else error, truth)
 
 

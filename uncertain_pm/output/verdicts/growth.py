@@ -111,11 +111,11 @@ def _spread(result: xr.Dataset) -> list[str]:
     ]
     nominal, margin = float(result["growth_nominal"]), max(2 * errors[3], 1e-3 * quantiles[3])
     if not quantiles[2] - margin <= nominal <= quantiles[4] + margin:
-        mean = float(result["growth_mean"])
-        mean_error = max(float(result["growth_mean_error"]), errors[3])
+        mean, error = float(result["growth_mean"]), float(result["growth_mean_error"])
+        average = "" if np.isnan(error) else f" the mean {number(mean, max(error, errors[3]))},"
         lines.append(
-            f"The nominal λ is not typical of that range: the median is {median}, the mean "
-            f"{number(mean, mean_error)}, and the middle half lies from {first} to {third}."
+            f"The nominal λ is not typical of that range: the median is {median},{average} and the "
+            f"middle half lies from {first} to {third}."
         )
     return lines
 

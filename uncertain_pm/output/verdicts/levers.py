@@ -98,8 +98,9 @@ def scenarios(result: xr.Dataset) -> list[str]:
         name, mean = row["scenario"].item(), size(row, "growth_difference")
         if basis(result) == "exact" or not (row["p_greater_error"] or row["growth_difference"]):
             return f"{name} changes λ by {mean}."
+        average = f"by {mean} on average, and " * bool(row["growth_difference_error"].notnull())
         return (
-            f"{name} changes λ by {mean} on average, and with 95% probability by "
+            f"{name} changes λ {average}with 95% probability by "
             f"{size(row, 'difference_low')} to {size(row, 'difference_high')}. The chance that it "
             f"raises λ is {chance_in(row, 'p_greater')}."
         )
