@@ -115,6 +115,12 @@ def range_notes(model: Model) -> list[str]:
             f"The unbounded tails of {listed(unbounded)} are cut at a probability of 1e-16. A tail "
             "that ends, as a lognormal's does at 0, counts whole."
         )
+    if rows := space.joint.rows:
+        notes.append(
+            f"A guarantee reaches only from the least to the greatest of the {rows:,} joint draws. "
+            f"The truth lies outside that with a chance of about {2 / (rows + 1):.2g} for each of "
+            "their parameters."
+        )
     if space.copula.names or space.joint.columns:
         notes.append(
             "Correlations play no part in a guarantee: any combination counts as possible."

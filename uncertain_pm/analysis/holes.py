@@ -65,4 +65,5 @@ def scope(model: Model, hole: Hole) -> dict[str, str]:
     """The attributes that say what a guarantee over all that can be drawn leaves out."""
     endless = any(np.isinf(d.support).any() for d in model._space.uncertain.values())
     left_out = ["undefined"] * (not hole.ruled_out) + ["tails"] * endless
+    left_out += ["rows"] * bool(model._space.joint.columns)
     return {"undefined": hole.words, "left_out": ", ".join(left_out)}
