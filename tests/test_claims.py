@@ -268,3 +268,65 @@ def test_survivorship_above_1_before_breeding_is_questioned():
     )
     assert "in about 20% of the draws" in upm.propagate(model, n=64, seed=1).attrs["warnings"]
     assert "where survivorship starts above 1" in upm.tipping(model).attrs["warnings"]
+
+
+def test_a_mean_under_a_heavy_tail_has_no_error():
+    def spread(sd):
+        parameters = {"x": stats.norm(0, sd), "h": 1}
+        return upm.matrix_model(
+            [["h * exp(x)"]], parameters=parameters, scenarios={"less": {"h": 0.5}}
+        )
+
+    light, heavy = (upm.propagate(spread(sd), seed=1) for sd in (0.5, 3))
+    assert abs(light.growth_mean - np.exp(0.125)) < 3 * light.growth_mean_error
+    assert np.isnan(heavy.growth_mean_error)
+    assert "far above that of the draws" in heavy.notes
+    assert "on average" not in said(upm.scenarios(spread(3), seed=1))
+
+
+def test_a_guarantee_from_joint_draws_names_their_range():
+    model = upm.matrix_model([["f"]], draws={"f": np.linspace(1.1, 1.3, 20)})
+    assert "guarantees growth (within the range of the 20 joint draws)" in said(upm.bounds(model))
+
+
+def test_a_tipping_value_is_told_from_the_nominal_one_and_from_1():
+    assert "from 0.99999 to 1" in said(
+        upm.tipping(upm.matrix_model([["s"]], parameters={"s": 0.99999}))
+    )
+    model = upm.matrix_model([["1e5 * (1 - h)"]], parameters={"h": {"value": 0, "limits": [0, 1]}})
+    assert "from 0 to 0.99999" in said(upm.tipping(model))
+
+
+def test_tipping_does_not_set_a_coefficient_beside_a_rate():
+    model = upm.matrix_model([["f * exp(b - 100)"]], parameters={"b": 100, "f": 1.2})
+    found = upm.tipping(model)
+    assert "if f fell from 1.2 to 1, or if b" in said(found)
+    assert "Not shown: 1 parameter" in upm.plot.tipping(found).get_xlabel()
+
+
+@pytest.mark.filterwarnings("ignore::uncertain_pm.ModelWarning")
+def test_a_small_change_in_a_slow_life_cycle_can_move_the_answer():
+    def tipped(max_age):
+        model = upm.renewal_model(
+            max_age=max_age,
+            survivorship="exp(-0.006 * a)",
+            not_yet_breeding="exp(-0.2 * max(a - 60, 0))",
+            maternity="(1 - h) * 0.016",
+            parameters={"h": {"value": 0, "limits": [0, 1]}},
+        )
+        return upm.tipping(model)
+
+    short, long = tipped(450), tipped(1500)
+    assert long.tipping_value / short.tipping_value > 1.1
+    assert "max_age" in short.attrs["warnings"]
+    assert "max_age" not in long.attrs["warnings"]
+
+
+@pytest.mark.filterwarnings("ignore::uncertain_pm.ModelWarning")
+def test_draws_of_a_kernel_in_which_more_than_all_survive():
+    model = upm.loads(
+        "parameters.s = {interval = [0.8, 1.1]}\nstates.p = {domain = [-2, 9], mesh = 40}\n"
+        "transitions = [{from = 'p', to = 'p', kind = 'survival', "
+        "kernel = 's * dnorm(y, 1 + 0.7 * x, 0.6)'}]"
+    )
+    assert "of 64 draws tried, more than all survive" in upm.check(model).attrs["warnings"]

@@ -1,7 +1,5 @@
 """The demography at the nominal values."""
 
-import re
-
 import numpy as np
 import xarray as xr
 
@@ -14,12 +12,11 @@ from uncertain_pm.analysis.result import (
     texts,
     variable,
 )
+from uncertain_pm.analysis.scales import scales_of
 from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
 from uncertain_pm.errors import listed
-from uncertain_pm.formulas.scales import linked_names, summed_names
+from uncertain_pm.formulas.scales import summed_names
 from uncertain_pm.models.model import Model
-
-_DEGREES = re.compile(r"(?i)(?:[°º]|deg(?:rees?)?)? ?(?:c|f|celsius|fahrenheit)|℃|℉")
 
 
 def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
@@ -65,7 +62,7 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
         notes.append("The damping ratio is not finite: there is no other non-zero eigenvalue.")
     if model._space.shares:
         notes.append("The sensitivity to a Dirichlet share holds the other shares constant.")
-    scales = _scales(model)
+    scales = scales_of(model)
     summed = set[str]().union(*map(summed_names, model._dynamics.programs() or ()))
     if linked := [name for name, scale in zip(names, scales, strict=True) if scale == "link"]:
         notes.append(
@@ -108,16 +105,6 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
         doubts=doubts,
         notes=notes,
     )
-
-
-def _scales(model: Model) -> list[str]:
-    """For each parameter: "natural", "link", or "unknown" inside a Python function."""
-    programs, space = model._dynamics.programs(), model._space
-    linked = {*space.coefficients, *(name for name, x in space.nominal.items() if x < 0)}
-    linked.update(name for name, p in space.parameters.items() if _DEGREES.fullmatch(p.unit))
-    linked.update(*[linked_names(program, linked) for program in programs or ()])
-    other = "unknown" if programs is None else "natural"
-    return ["link" if name in linked else other for name in model.parameters]
 
 
 def life_history(lifetime: float | None, growth_rate: float) -> tuple[float, float, list[str]]:

@@ -13,8 +13,10 @@ from uncertain_pm.analysis.result import (
     require_model,
     result,
     scalar,
+    texts,
     variable,
 )
+from uncertain_pm.analysis.scales import scales_of
 from uncertain_pm.analysis.tracing import (
     Traced,
     basis_of,
@@ -66,6 +68,13 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
     coordinates, notes = parameter_coordinates(model, names), tipping_notes(model, tips, traces)
     shares = np.array([name in model._space.group_of for name in names], np.int8)
     coordinates["is_share"] = variable("parameter", shares, "A Dirichlet share", tabled=0)
+    scales = dict(zip(model.parameters, scales_of(model), strict=True))
+    coordinates["scale"] = variable("parameter", texts(map(scales.__getitem__, names)), "Scale")
+    if linked := [name for name in names if scales[name] == "link"]:
+        notes.append(
+            f"The relative change of {listed(linked)} depends on where its scale has its zero. Do "
+            "not compare it with that of a rate."
+        )
     return result(
         "tipping",
         model,

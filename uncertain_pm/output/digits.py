@@ -26,6 +26,17 @@ def number(value: float, error: float = 0.0, digits: int = 6) -> str:
     return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
 
 
+def apart(value: float, other: float) -> str:
+    """To four digits, or as many as tell it from `other`, and from 1."""
+    gaps = [gap for x in (other, 1) if (gap := abs(value - x)) > 1e-9 * abs(value)]
+    needed = (
+        math.ceil(math.log10(abs(value) / min(gaps))) + 1
+        if gaps and 0 < abs(value) < math.inf
+        else 0
+    )
+    return number(value, digits=max(4, needed))
+
+
 def percent(value: float, error: float = 0.0, digits: int = 3) -> str:
     """A probability in percent, which never rounds to 0% or 100%."""
     text = number(100 * value, 100 * error, digits)

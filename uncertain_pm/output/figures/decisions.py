@@ -21,6 +21,10 @@ def tipping(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     strongest = np.argsort(
         -np.nan_to_num(result["response"].max("step") - result["response"].min("step"))
     )
+    # A percentage of a coefficient cannot stand beside one of a rate. Results of 0.1.0 do not say.
+    linked = (result["scale"] == "link").values if "scale" in result else 0 * strongest > 0
+    left_out = 0 if linked.all() else int(linked.sum())
+    strongest = strongest[~linked[strongest]] if left_out else strongest
     drawn: list[Any] = []
     for k in sorted(strongest[:8]):
         one = result.isel(parameter=k)
@@ -45,7 +49,12 @@ def tipping(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.plot([0], [float(result["growth_nominal"])], **style.NOMINAL)
     ax.set_xlim(np.clip(ax.get_xlim(), -105, 205))
     style.divide(ax, target)
-    ax.set(xlabel="Change from the nominal value (%)", ylabel="Growth rate λ")
+    label = "Change from the nominal value (%)"
+    if left_out:
+        label += f"\nNot shown: {left_out} parameter{'s' * (left_out > 1)} with no natural zero"
+    elif linked.any():
+        label += "\nThese have no natural zero, so their slopes cannot be compared"
+    ax.set(xlabel=label, ylabel="Growth rate λ")
     return style.finish(ax, result)
 
 

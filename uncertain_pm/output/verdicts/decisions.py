@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from uncertain_pm.errors import listed
-from uncertain_pm.output.digits import number, outward
+from uncertain_pm.output.digits import apart, number, outward
 from uncertain_pm.output.verdicts.evidence import basis, chance_in, claim, where
 from uncertain_pm.output.verdicts.growth import outcome
 
 
 def _point(result: xr.Dataset, key: str, order: Any = slice(None)) -> str:
-    pairs = zip(result["parameter"].values[order], result[key].values[order], strict=True)
-    return listed((f"{name} = {number(value, digits=4)}" for name, value in pairs), 5)
+    rows = zip(*(result[x].values[order] for x in ("parameter", key, "nominal")), strict=True)
+    return listed((f"{name} = {apart(value, nominal)}" for name, value, nominal in rows), 5)
 
 
 def distance(result: xr.Dataset) -> list[str]:
@@ -44,10 +44,11 @@ def distance(result: xr.Dataset) -> list[str]:
 def tipping(result: xr.Dataset) -> list[str]:
     tips, nominal = result["tipping_value"].values, result["nominal"].values
     size = np.nan_to_num(np.abs(result["relative_change"].values), nan=1e300)
-    order = [k for k in np.argsort(size, kind="stable") if np.isfinite(tips[k])]
+    linked = result["scale"].values == "link"  # their relative changes say nothing
+    order = [k for k in np.lexsort((size * ~linked, linked)) if np.isfinite(tips[k])]
     moves = [
         f"{result['parameter'].values[k]} {'rose' if tips[k] > nominal[k] else 'fell'} from "
-        f"{number(nominal[k], digits=4)} to {number(tips[k], digits=4)}"
+        f"{apart(nominal[k], tips[k])} to {apart(tips[k], nominal[k])}"
         for k in order[:3]
     ]
     target = result.attrs["target"]
