@@ -50,7 +50,7 @@ def test_warm_up_that_nothing_marks_is_suspected(write):
     settled = rng.normal(1, 0.05, 1000)
     assert len(drawn(write, "f\n" + "\n".join(map(str, settled)), formula="f")["f"]) == 1000
     text = "f\n" + "\n".join(map(str, settled + 2 * 0.9 ** np.arange(1000)))
-    with pytest.warns(upm.ModelWarning, match="first draws of f lie far from the rest"):
+    with pytest.warns(upm.ModelWarning, match="some draws of f lie far from the rest"):
         drawn(write, text, formula="f")
 
 
@@ -106,3 +106,28 @@ def test_listing_the_columns_settles_the_others(write):
 def test_refusals(write, text, message):
     with pytest.raises(upm.ModelError, match=message):
         drawn(write, text)
+
+
+def test_chains_one_under_another(write):
+    text = "f,s\n7,7\n1,0.1\n8,8\n2,0.2"
+    assert drawn(write, text, "warmup = 1\nchains = 2") == RIGHT
+    with pytest.warns(upm.ModelWarning, match="taken as one chain"):
+        drawn(write, text, "warmup = 1")
+    rng = np.random.default_rng(1)
+    later = rng.normal(1, 0.05, 2000) + np.r_[np.zeros(1000), 0.97 ** np.arange(1000)]
+    with pytest.warns(upm.ModelWarning, match="some draws of f lie far"):
+        drawn(write, "f\n" + "\n".join(map(str, later)), formula="f")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (".draw,age,f,s\n1,1,1,0.1\n1,2,2,0.2", "2 rows have only 1 numbers of draws"),
+        (",f,s\n1,1,0.1\n2,2,0.2\nMean,1.5,0.15", "line 4 was left out. That is a summary"),
+        ("f,s,warmup\n7,7,yes\n1,0.1,no\n2,0.2,no", "That is warm-up"),
+        ("sex,f,s\nf,1,0.1\nf,2,0.2", "column sex was not used"),
+    ],
+)
+def test_listing_the_columns_hides_no_row_that_is_not_a_draw(write, text, message):
+    with pytest.warns(upm.ModelWarning, match=message):
+        assert drawn(write, text, "columns = {f = 'f', s = 's'}") == RIGHT

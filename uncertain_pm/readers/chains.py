@@ -10,18 +10,43 @@ import numpy as np
 
 from uncertain_pm import fields, limits
 from uncertain_pm.arrays import Floats
-from uncertain_pm.errors import ModelError
+from uncertain_pm.errors import ModelError, shown
+from uncertain_pm.readers.estimate_columns import role_of
+from uncertain_pm.readers.labels import is_total
 from uncertain_pm.readers.pages import read_pages
 from uncertain_pm.readers.sheet import read_sheet, sheet_of
 from uncertain_pm.readers.table import Table, key_of
 from uncertain_pm.readers.text import read_text
 
 _STEPS = ("iteration", "iter", "draw", "sample", "sim", "rep", "replicate", "")
+_CHAINS = ("chain", "chains", "chainid", "chainnumber")
 _FLAGS = ("warmup", "iswarmup", "burnin")
+_MARKS = dict.fromkeys(("1", "true", "t", "yes", "y", "warmup", "burnin"), True) | dict.fromkeys(
+    ("0", "false", "f", "no", "n", "sampling", "sample"), False
+)
+_SUMMARIES = (
+    "mean",
+    "median",
+    "sd",
+    "variance",
+    "ci low",
+    "ci high",
+    "interval low",
+    "interval high",
+)
 
 
 def is_counter(heading: str) -> bool:
-    return key_of(heading) in ("chain", *_STEPS)
+    return key_of(heading) in (*_CHAINS, *_STEPS)
+
+
+def is_flag(heading: str) -> bool:
+    return key_of(heading) in _FLAGS
+
+
+def chain_of_each_row(table: Table) -> list[str]:
+    column = next((k for k, x in enumerate(table.headings) if key_of(x) in _CHAINS), None)
+    return [""] * len(table) if column is None else table.labels(column)
 
 
 def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
@@ -34,22 +59,48 @@ def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
     if pages[0].kind == "line":
         lines = read_text(path, options.get("encoding"), limits.TABLE_BYTES)[0].split("\n")
         comments = {k: line for k, line in enumerate(lines, 1) if line.startswith("#")}
-    return [_draws_of(table, comments, options.get("warmup")) for table in tables]
+    alone = len(tables) == 1 and not comments and not isinstance(options.get("file"), list)
+    chains = options.get("chains", None if alone else 1)
+    return [
+        _draws_of(_without_summaries(x), comments, options.get("warmup"), chains) for x in tables
+    ]
 
 
-def _draws_of(table: Table, comments: Mapping[int, str], given: Any) -> Table:
+def _without_summaries(table: Table) -> Table:
+    rows = [
+        row
+        for row, x in enumerate(table.labels(0))
+        if x.casefold() in ("average", "stdev") or role_of(x) in _SUMMARIES or is_total(x)
+        if not x.isdecimal() and not re.fullmatch(r"[\d.]+", x) and is_counter(table.headings[0])
+    ]
+    if 2 * len(rows) > len(table):
+        raise ModelError("its rows are summaries, such as a mean and an sd, and not draws.")
+    return table.without(rows, "That is a summary, and no draw.")
+
+
+def _marked(table: Table, column: int) -> list[int]:
+    table.account.use(column, "the mark of warm-up")
+    rows = []
+    for row, cell in enumerate(table.labels(column)):
+        code = key_of(re.sub(r"[.,]0+$", "", cell))
+        if code not in _MARKS and cell != table.headings[column]:
+            raise ModelError(f"{table.place(row, column)}: write TRUE or FALSE, not {shown(cell)}.")
+        rows += [row] * _MARKS.get(code, False)
+    return rows
+
+
+def _draws_of(table: Table, comments: Mapping[int, str], given: Any, chains: Any) -> Table:
+    """`given` is the number of warm-up draws, and `chains` that of chains in it, if known."""
     header, *rows = table.sheet.rows
     repeats = [k for k, row in enumerate(rows) if row == header]
     parts = np.split(np.arange(len(rows)), repeats)
     runs = [part[k > 0 :].tolist() for k, part in enumerate(parts)]
     marked = [row for run in runs for row in _stans_warm_up(table, run, comments)]
-    for k in (k for k, heading in enumerate(table.headings) if key_of(heading) in _FLAGS):
-        table.account.use(k, "the mark of warm-up")
-        marked += [
-            row for row, x in enumerate(table.labels(k)) if x.casefold() in ("1", "true", "t")
-        ]
+    for k in (k for k, heading in enumerate(table.headings) if is_flag(heading)):
+        marked += _marked(table, k)
     if given is not None:
-        marked += _first(table, runs, fields.whole(given, "warmup", 0, limits.TABLE_CELLS))
+        count = fields.whole(given, "warmup", 0, limits.TABLE_CELLS)
+        marked += _first(table, _as_chains(table, runs, chains if count else 1), count)
     marked = sorted(set(marked) - set(repeats))
     if len(marked) + len(repeats) == len(rows):
         raise ModelError("all its rows are warm-up.")
@@ -60,8 +111,8 @@ def _draws_of(table: Table, comments: Mapping[int, str], given: Any) -> Table:
         table = table.without([0], "That is the mean of the approximation.", matters=False)
     if (column := table.find("divergent__")) is not None:
         table.account.use(column, "a check")
-        if count := int(np.nansum(table.numbers(column))):
-            table.account.doubt(f"it has {count} divergent transition(s), so it may be biased.")
+        if divergent := np.count_nonzero(table.numbers(column) > 0):
+            table.account.doubt(f"it has {divergent} divergent transition(s), so it may be biased.")
     return table
 
 
@@ -85,10 +136,33 @@ def _stans_warm_up(table: Table, run: list[int], comments: Mapping[int, str]) ->
     return run[: -(-int(count) // max(int(thin) if thin.isdecimal() else 1, 1))]
 
 
+def _as_chains(table: Table, runs: list[list[int]], chains: Any) -> list[list[int]]:
+    """R's as.matrix puts the chains one under another, with nothing to tell them apart."""
+    if chains is None:
+        if len(runs) == 1 and not any(chain_of_each_row(table)) and not _restarts(table):
+            table.account.doubt(
+                "it was taken as one chain, so warm-up was left out only at its start. Give the "
+                "number of its chains as chains under [draws]."
+            )
+        return runs
+    count = fields.whole(chains, "chains", 1, len(table))
+    if count == 1 or len(runs) > 1 or any(chain_of_each_row(table)):
+        return runs
+    if len(table) % count:
+        raise ModelError(f"its {len(table):,} rows cannot be {count} chains of one length.")
+    return [part.tolist() for part in np.split(np.arange(len(table)), count)]
+
+
+def _restarts(table: Table) -> bool:
+    """Whether a column counts the draws, and comes back to its first number."""
+    counts = (table.labels(k) for k, x in enumerate(table.headings) if key_of(x) in _STEPS[:-1])
+    return any(own[0] in own[1:] for own in counts)
+
+
 def _first(table: Table, runs: list[list[int]], count: int) -> list[int]:
     """The rows of the first draws of each chain. In long form a draw has several."""
     keys = [key_of(heading) for heading in table.headings]
-    chains = table.labels(keys.index("chain")) if "chain" in keys else [""] * len(table)
+    chains = chain_of_each_row(table)
     step = next((keys.index(key) for key in _STEPS[:-1] if key in keys), None)
     steps: Sequence[Any] = range(len(table)) if step is None else table.labels(step)
     found = []
@@ -99,7 +173,7 @@ def _first(table: Table, runs: list[list[int]], count: int) -> list[int]:
             if (
                 step is not None
                 and steps[row] == steps[run[0]] != steps[row - 1]
-                and "chain" not in keys
+                and not chains[row]
             ):
                 own.clear()  # the count starts again, so another chain begins
             found += [row] * (own.setdefault(steps[row], len(own)) < count)
@@ -107,13 +181,24 @@ def _first(table: Table, runs: list[list[int]], count: int) -> list[int]:
 
 
 def drifting(values: Mapping[str, Floats], chains: Sequence[str]) -> list[str]:
-    """The parameters whose first tenth, in some chain, is not like its second half."""
+    """The parameters that, in some chain, start or stray far from where they mostly are."""
     found, labels = [], np.array(chains)
     for chain in [chain for chain, size in Counter(chains).items() if size >= 100][:64]:
         for name, column in values.items():
             own = column[labels == chain]
             early, late = own[: len(own) // 10], own[len(own) // 2 :]
             with np.errstate(all="ignore"):
-                if abs(early.mean() - late.mean()) > max(1, 8 / len(early) ** 0.5) * late.std() > 0:
+                starts = (
+                    abs(early.mean() - late.mean()) > max(1, 8 / len(early) ** 0.5) * late.std()
+                )
+                if (starts and late.std()) or _strays(own):
                     found.append(name)
     return list(dict.fromkeys(found))
+
+
+def _strays(column: Floats) -> bool:
+    """Whether ten draws in a row are mostly far beyond the middle 80%, as a later warm-up is."""
+    low, high = np.quantile(column, [0.1, 0.9])
+    middles = np.median(column[: len(column) // 10 * 10].reshape(-1, 10), axis=1)
+    reach = 2.5 * (high - low)
+    return bool(reach and ((middles < low - reach) | (middles > high + reach)).any())

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,13 @@ from uncertain_pm import fields
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.formulas.parser import is_name
-from uncertain_pm.readers.chains import drifting, is_counter, read_chains
+from uncertain_pm.readers.chains import (
+    chain_of_each_row,
+    drifting,
+    is_counter,
+    is_flag,
+    read_chains,
+)
 from uncertain_pm.readers.estimate_names import as_name, flattened
 from uncertain_pm.readers.numerals import is_missing, is_numeral
 from uncertain_pm.readers.table import Table, key_of
@@ -34,7 +41,7 @@ def read_draws(
     for path in paths:
         with at(path.name):
             for table in read_chains(path, options):
-                long = _column_of_names(table, {*used, *mapping.values()})
+                long = _column_of_names(table, set(mapping.values()) or used)
                 found, chain = (
                     _wide(table, mapping, used)
                     if long is None
@@ -46,7 +53,7 @@ def read_draws(
                     )
                 if names := drifting(found, chain):
                     table.account.doubt(
-                        f"the first draws of {listed(names)} lie far from the rest. If they are "
+                        f"some draws of {listed(names)} lie far from the rest. If they are "
                         "warm-up, give their number in each chain as warmup under [draws]."
                     )
                 for name, column in found.items():
@@ -113,14 +120,9 @@ def _whole(table: Table, column: int, rows: Sequence[int]) -> Floats:
     return numbers
 
 
-def _chains(table: Table) -> list[str]:
-    column = next((k for k, x in enumerate(table.headings) if key_of(x) == "chain"), None)
-    return [""] * len(table) if column is None else table.labels(column)
-
-
 def _leave_the_rest(table: Table, used: Collection[int], listed_by_user: bool) -> None:
     for k, heading in enumerate(table.headings):
-        if k in used:
+        if k in used or is_flag(heading):
             continue
         if is_counter(heading) or _OF_THE_SAMPLER.fullmatch(heading):
             table.account.leave(k, "That is the sampler's own.", matters=False)
@@ -137,8 +139,28 @@ def _wide(
     _leave_the_rest(table, columns.values(), chosen.keys() == mapping.keys())
     for name, k in columns.items():
         table.account.use(k, name)
+    _question_repeats(table, columns.values())
     rows = range(len(table))
-    return {name: _whole(table, k, rows) for name, k in columns.items()}, _chains(table)
+    return {name: _whole(table, k, rows) for name, k in columns.items()}, chain_of_each_row(table)
+
+
+def _question_repeats(table: Table, parameters: Collection[int]) -> None:
+    """tidybayes gives a draw a row for each index of a parameter."""
+    counters = [k for k, x in enumerate(table.headings) if key_of(x) and is_counter(x)]
+    counters = [k for k in counters if k not in parameters]
+    steps = [k for k in counters if "chain" not in key_of(table.headings[k])]
+    keys = list(zip(*map(table.labels, counters), strict=True)) if steps else []
+    # With one counter alone, a number may come again in the next chain.
+    alone = len(counters) == 1 and key_of(table.headings[counters[0]]) != "draw"
+    pairs = pairwise(zip(keys, table.sheet.lines[1:], strict=False))
+    if any(a == b and j == i + 1 for (a, i), (b, j) in pairs) or (
+        not alone and len(set(keys)) < len(keys)
+    ):
+        table.account.doubt(
+            f"its {len(keys):,} rows have only {len(set(keys)):,} numbers of draws, yet each row "
+            "counted as one. If they are of different ages, sites or years, those are now mixed: "
+            "give each a column of its own."
+        )
 
 
 def _columns_of_text(table: Table) -> list[int]:
@@ -149,6 +171,8 @@ def _columns_of_text(table: Table) -> list[int]:
 def _column_of_names(table: Table, wanted: Collection[str]) -> int | None:
     """In long form, the column that says of which parameter each row is."""
     flat = set(map(flattened, wanted))
+    if flat & {flattened(x) for x in table.headings if key_of(x) not in _VALUES}:
+        return None
     for k in _columns_of_text(table):
         if flat & set(map(flattened, set(table.labels(k)))):
             return k
@@ -161,7 +185,7 @@ def _long(
     labels, headings = table.labels(names), table.headings
     counters = [k for k, heading in enumerate(headings) if is_counter(heading) and heading]
     numeric = [k for k in range(len(headings)) if k not in (*counters, *_columns_of_text(table))]
-    numeric = [k for k in numeric if headings[k]]
+    numeric = [k for k in numeric if headings[k] and not is_flag(headings[k])]
     value = [k for k in numeric if key_of(headings[k]) in _VALUES] or numeric
     if len(value) != 1 or len(set(labels)) == len(labels):
         raise ModelError(
@@ -196,6 +220,6 @@ def _long(
     for k in counters:
         table.account.use(k, "the draw")
     order = {name: [rows[label][key] for key in draws] for name, label in chosen.items()}
-    chains = _chains(table)
+    chains = chain_of_each_row(table)
     found = {name: _whole(table, value[0], own) for name, own in order.items()}
     return found, [chains[row] for row in next(iter(order.values()))]

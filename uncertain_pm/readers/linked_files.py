@@ -109,7 +109,7 @@ def _grids(spec: dict[str, Any], folder: Path, fits: _Fits) -> Iterator[Reading]
 def _draws(spec: dict[str, Any], folder: Path) -> Iterator[Reading]:
     if "draws" in spec and not (isinstance(spec["draws"], dict) and "values" in spec["draws"]):
         with at("[draws]"):
-            options = _options(spec["draws"], "columns", "warmup")
+            options = _options(spec["draws"], "columns", "warmup", "chains")
             values, reading = read_draws(_paths(options, folder), options, _used(spec))
         spec["draws"] = {"values": values}
         yield reading
@@ -162,6 +162,6 @@ def _declared(spec: Mapping[str, Any], folder: Path, fits: _Fits) -> list[str]:
     ]
     names += [term.name for fit in fits.values() for term in fit[0]]
     if draws is not None and not _table(draws, "values"):
-        options = _options(draws, "columns", "warmup")
+        options = _options(draws, "columns", "warmup", "chains")
         names += draw_names(_paths(options, folder)[:1], options)
     return names
