@@ -223,3 +223,44 @@ def test_a_regression_takes_only_the_terms_that_it_needs(write, arguments):
 def test_a_fit_that_does_not_match_is_refused(write, arguments, message):
     with pytest.raises(upm.ModelError, match=message):
         fitted(write, *arguments)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "name estimate se\ns 0.7 0.05\n\n# adults\nf 1.1 0.1",
+        '"";"Mean";"2.5%";"97.5%"\n"s";0,7;0,602;0,798\n"f";1,1;0,904;1,296',
+        '"","2.5%","50%","97.5%"\n"s",0.602,0.7,0.798\n"f",0.904,1.1,1.296',
+        "Mean\t2.5%\t97.5%\ns\t0.7\t0.602\t0.798\nf\t1.1\t0.904\t1.296",
+        "name,estimate,95% CI\ns,70%,60.2-79.8%\nf,110%,90.4-129.6%",
+        "  variable mean\n1 s 0.7\n2 f 1.1\n"
+        "   sd ess_b…¹ ess_t…²\n1 0.05 900. 800.\n2 0.1 900. 800.",
+    ],
+)
+def test_other_ways_to_write_two_normal_rates(write, table):
+    assert_allclose(upm.check(loaded(write, table)).high, [0.798, 1.296], atol=1e-4)
+
+
+def test_a_logit_interval_near_one_half(write):
+    model = loaded(write, "name,estimate,se,lcl,ucl\ns,0.5,0.15,0.2357,0.7643", "0,1.2\ns,0.5")
+    right = stats.norm.sf(special.logit(0.5 / 1.2) / 0.6)
+    assert_allclose(upm.compare(model, seed=1).p_boundary, right, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("table", "message", "high"),
+    [
+        ("name,estimate,se,lcl,ucl\ns,0.05,0.00,0.04,0.06", "too few digits", 0.06),
+        ("name,mean,sd,beta\ns,0.7,0.05,25", "column beta was not used", 0.798),
+        ("Parameter Beta Standard Error\n 1:s 0.7 0.05", "betas, on the scale of the link", 0.798),
+    ],
+)
+def test_tables_that_could_mislead(write, table, message, high):
+    with pytest.warns(upm.ModelWarning, match=message):
+        assert_allclose(upm.check(loaded(write, table, "0,1\n0.3,s")).high, high, atol=1e-4)
+
+
+def test_typed_estimates_find_their_terms_by_name(write):
+    covariance = saved([[0.25, -0.01], [-0.01, 0.001]], ["(Intercept)", "size"])
+    model = fitted(write, "estimates = { size = 0, b0 = 0 }", "b0 + size", covariance)
+    assert_allclose(upm.check(model).high, 1.959964 * np.sqrt([0.001, 0.25]), rtol=1e-6)

@@ -43,11 +43,17 @@ def describe(given: Mapping[str, Any]) -> Described:
         f"{key} {x:.10g}" for key, x in (centres | {"se": sd}).items() if x is not None
     )
     facts += f", interval {ends[0]:.10g} to {ends[1]:.10g}" if ends else ""
+    if sd == 0 and ends and ends[0] < ends[1] and keys.get("value") not in (0, 1):
+        found = describe(
+            given
+            | centres
+            | {"ci" if score == _Z95 else "90": ends}
+            | ({"dist": dist} if dist else {})
+        )
+        return found._replace(doubt=f"({facts}) has too few digits. Its interval was used.")
     if sd == 0 or (ends and ends[0] == ends[1] and sd is None and centres):
-        wide = ends and ends[1] - ends[0] > 2 * _rounding(ends)
-        edge = ends and keys.get("value") in (0, 1)
-        doubt = f"({facts}) counts as known exactly. Was the fit at a boundary?"
-        return Described(keys, "", doubt if wide or edge else "")
+        doubt = f"({facts}) counts as known exactly. Was the fit at a boundary, or is it rounded?"
+        return Described(keys, "", doubt if ends else "")
     by_sd = keys | {"dist": dist or "normal", "sd": sd}
     if not ends:
         if sd is None and dist and "interval" in keys:
@@ -59,7 +65,7 @@ def describe(given: Mapping[str, Any]) -> Described:
         raise ModelError(f"its interval runs backwards, from {ends[0]:g} to {ends[1]:g}.")
     if not np.isfinite([*ends, *centres.values()]).all():
         raise ModelError(f"its numbers must be finite: {facts}.")
-    family, centred = (dist, True) if dist else _family(centres, ends, score)
+    family, centred = (dist, True) if dist else _family(centres, ends, score, sd)
     by_ends = keys | {"dist": family, "ci": _at_95(family, ends, score)}
     if sd is None:
         astray = f"({facts}) fits no usual distribution. Its interval was used." * (not centred)
@@ -83,7 +89,9 @@ def _rounding(numbers: Any) -> float:
 
 
 @np.errstate(all="ignore")
-def _family(centres: Mapping[str, float], ends: list[float], score: float) -> tuple[str, bool]:
+def _family(
+    centres: Mapping[str, float], ends: list[float], score: float, sd: float | None
+) -> tuple[str, bool]:
     """The family that has this interval and comes nearest to the estimate, and if that is near."""
     if not centres or ends[0] == ends[1]:
         return "normal", True
@@ -103,12 +111,24 @@ def _family(centres: Mapping[str, float], ends: list[float], score: float) -> tu
 
     slack = 2 * _rounding([*centres.values(), *ends]) / width
     if (least := miss("normal")) <= max(_CENTRED, min(slack, _ASTRAY)):
-        return "normal", True
+        # Near 1/2, an interval that is even on the logit scale is even as it stands too.
+        as_logit = sd and _is_of_logit(ends, score, sd) and miss("logitnormal") <= least + slack
+        return "logitnormal" if as_logit else "normal", True
     misses = {"normal": least} | {family: miss(family) for family in ("logitnormal", "lognormal")}
     if min(misses.values()) > _CENTRED and score == _Z95 and "value" not in centres:
         misses |= {family: miss(family) for family in ("beta", "gamma")}  # as posteriors often are
     best = min(misses, key=misses.__getitem__)
     return best, misses[best] <= _ASTRAY + slack
+
+
+def _is_of_logit(ends: list[float], score: float, sd: float) -> bool:
+    """Whether the sd is that of the delta method on the logit scale, rather than the plain one."""
+    low, high = special.logit(ends)
+    centre = special.expit((low + high) / 2)
+    by_logit, plain = np.array([centre * (1 - centre) * (high - low), ends[1] - ends[0]]) / (
+        2 * score
+    )
+    return bool(abs(plain - sd) > 3 * abs(by_logit - sd) + _rounding([sd, *ends]))
 
 
 @np.errstate(all="ignore")

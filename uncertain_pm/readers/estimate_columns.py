@@ -10,7 +10,8 @@ _SPELLINGS = {
     "dist": "dist; distribution",
     "label": "label; description; meaning",
     "unit": "unit; units",
-    "value": "value; estimate; nominal; est; beta",
+    "value": "value; estimate; nominal; est",
+    "beta": "beta",
     "mean": "mean; mu.vect; post.mean",
     "median": "median; 50%; q50; q0.5",
     "mode": "mode",
@@ -42,7 +43,7 @@ _SPELLINGS = {
     # These describe the fit or the simulation, or follow from the other columns.
     "idle": "naive se; time-series se; se_mean; mcerr; mc error; mc%ofsd; sseff; ac.10; n.eff; "
     "bulk_ess; tail_ess; ess_bulk; ess_tail; eff.sample; overlap0; f; mad; 25%; 75%; z value; "
-    "t value; pr(>|z|); pr(>|t|); statistic; p.value; pmcmc",
+    "t value; pr(>|z|); pr(>|t|); statistic; p.value; pmcmc; df",
 }
 
 
@@ -54,11 +55,11 @@ def _key(heading: str) -> str:
 
 _ROLES = {_key(word): role for role, words in _SPELLINGS.items() for word in words.split("; ")}
 #: Headings that stand in only when the table has no other for that role.
-_SECOND = {"variable", "param", "coefficient", "node", "beta", "lci", "uci"}
+_SECOND = {"variable", "param", "coefficient", "node", "lci", "uci"}
 
 
 def role_of(heading: str) -> str | None:
-    return _ROLES.get(_key(heading))
+    return "idle" if re.fullmatch(r"ess\w*….?", heading) else _ROLES.get(_key(heading))
 
 
 def find_columns(headings: list[str]) -> dict[str, int]:

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 
 _AGE = {"age", "ages", "x", "agex", "ageclass", "ageyears", "ageyr", "ageinterval"}
 _SURVIVAL = {"lx", "nx", "px", "qx", "dx", "sx", "survival", "survivorship", "mortality", "alive"}
+_SURVIVAL |= {"survivalrate", "mortalityrate", "deathrate"}
 _BIRTHS = {"mx", "fx", "bx", "lxmx", "fecundity", "fertility", "maternity", "births"}
+_BIRTHS |= {"birthrate", "fecundityrate", "fertilityrate"}
 _ESTIMATE = {"estimate", "mean", "value", "median", "est", "nominal"}
 _SPREAD = {"se", "sd", "stderror", "var", "variance", "lcl", "ucl", "min", "max", "cilow", "cihigh"}
 _FATES = {"died", "dead", "event", "status", "fate", "death", "lastseen", "dateofdeath"}

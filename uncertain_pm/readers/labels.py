@@ -32,7 +32,7 @@ def text_of(cell: object) -> str:
 
 def _loose(label: str) -> str:
     """A label without what R's read.csv or a typist would change."""
-    return re.sub(r"^x(?=[0-9])", "", re.sub(r"[\W_]+", "", label.casefold()))
+    return re.sub(r"^x(?=[0-9])", "", re.sub(r"[\W_]+", "", re.sub(r"^X\.", "", label).casefold()))
 
 
 def timeless(label: str) -> str:

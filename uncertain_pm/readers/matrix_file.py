@@ -9,7 +9,7 @@ import numpy as np
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.readers import compadre, r_files
 from uncertain_pm.readers.blocks import find_blocks
-from uncertain_pm.readers.cells import is_datum
+from uncertain_pm.readers.cells import filled, is_datum
 from uncertain_pm.readers.grid import Block, Grid
 from uncertain_pm.readers.matrix_block import MatrixFile, read_block
 from uncertain_pm.readers.matrix_record import Record, by_id, chosen
@@ -91,7 +91,7 @@ def _on_grid(
     blocks = find_blocks(grid)
     if one_of_several and len(blocks) == 1 and page.kind != "row":
         entries = [grid.cells[i][j] for i in blocks[0].rows for j in blocks[0].columns]
-        if len(entries) == 1 or not any(map(grid.is_entry, entries)):
+        if len(entries) == 1 or 2 * sum(map(grid.is_entry, entries)) <= len(filled(entries)):
             raise ModelError("it holds no matrix.")
     matrices: list[tuple[Block, MatrixFile | str]] = []
     for block in blocks:

@@ -44,6 +44,11 @@ def is_numeral(cell: object) -> bool:
     return isinstance(cell, float)
 
 
+def is_quantile(cell: object) -> bool:
+    """Whether a cell of a header names a quantile, though it reads as a percentage."""
+    return cell in ("2.5%", "5%", "25%", "50%", "75%", "95%", "97.5%")
+
+
 @dataclass(frozen=True)
 class Numerals:
     """One table's way of writing numbers."""

@@ -22,6 +22,7 @@ _COUNTS = ("successes", "trials", "events", "exposure")
 _NUMBERS = ("value", "mean", "median", "sd", "variance", "mode", *_COUNTS)
 _PAIRS = ("ci", "90", "interval", "limits")
 _OF_THE_SAMPLER = ("deviance", "lp__", "lprior")
+_FIXED = ("fixed", "true", "yes")
 _UNMIXED = 1.05  # an Rhat above this
 _BETWEEN = re.compile(r"\s+to\s+|\s*[;–]\s*|,\s+|(?<=[0-9%])\s*-\s*|\s+")
 
@@ -38,7 +39,10 @@ def read_parameters(path: Path, options: Mapping[str, Any]) -> tuple[dict[str, A
         with at(f"{table.place(row, columns['name'])}: {name[:60]}"):
             found[name] = describe(_with_sd(given))
             read = read_parameter(name, found[name].keys)
-        fixed = "fixed" in columns and not is_missing(table.sheet.rows[row + 1][columns["fixed"]])
+        fixed = (
+            "fixed" in columns
+            and str(table.sheet.rows[row + 1][columns["fixed"]]).casefold() in _FIXED
+        )
         found[name] = found[name]._replace(doubt="") if fixed else found[name]
         stated = fixed or given.keys() & {"sd", "variance", "ci", "limits"}
         bare += [name] * (read.distribution is None and not stated)
@@ -51,6 +55,11 @@ def read_parameters(path: Path, options: Mapping[str, Any]) -> tuple[dict[str, A
 def named_rows(table: Table) -> tuple[Table, dict[str, int], list[str]]:
     """The rows that hold estimates, the column of each role, and each row's name for formulas."""
     columns = find_columns(table.headings)
+    for role in columns.keys() & {"variance", "median", "rhat", "beta"}:
+        if not any(map(is_numeral, table.cells(columns[role]))):
+            del columns[role]  # such a heading can stand over anything
+    if (beta := columns.pop("beta", None)) and not columns.keys() & {"value", "mean", "median"}:
+        columns |= {"value": beta} if "sd" in columns else {}  # as MARK calls a coefficient
     if "name" not in columns:
         if {"index", "label"} <= columns.keys():  # as MARK exports it
             columns["name"] = columns.pop("label")
@@ -141,6 +150,8 @@ def _pair(
         text = str(cell).strip("[]() ")
         parts = _BETWEEN.split(text, maxsplit=1)
         parts = text.split(",") if len(parts) == 1 and table.sheet.numerals.mark == "." else parts
+        if len(parts) == 2 and parts[1].endswith("%") and not parts[0].endswith("%"):
+            parts[0] += "%"  # 25-35%
         with at(table.place(row, both)):
             numbers = [table.sheet.numerals.read(part) for part in parts]
             if len(numbers) != 2 or None in numbers:
@@ -175,7 +186,12 @@ def _account(
         rhats = dict(zip(found, table.numbers(columns["rhat"]).tolist(), strict=True))
         if unmixed := [f"{name} ({x:g})" for name, x in rhats.items() if x > _UNMIXED]:
             account.doubt(f"Rhat is high for {listed(unmixed)}: the chains may not have converged.")
-    if len(found) > 1 and any("intercept" in name.casefold() for name in found):
+    if "value" in columns and role_of(table.headings[columns["value"]]) == "beta":
+        account.doubt(
+            "its estimates are MARK's betas, on the scale of the link and correlated. They are not "
+            "rates: give the real parameters, or these under [[regressions]] with invlogit."
+        )
+    elif len(found) > 1 and any("intercept" in name.casefold() for name in found):
         account.doubt(
             "its rows count as independent, but a regression's coefficients are correlated. Give "
             "them with their covariance under [[regressions]], or as [draws]."

@@ -19,7 +19,7 @@ from uncertain_pm.readers.text import read_text
 from uncertain_pm.readers.workbooks import is_workbook
 from uncertain_pm.reading import Reading, doubting, noting
 
-_PRINTED = {"value", "mean", "median", "mode", "sd", "rhat", "fixed", "note", "idle"} | {
+_PRINTED = {"value", "beta", "mean", "median", "mode", "sd", "rhat", "fixed", "note", "idle"} | {
     f"{kind} {end}" for kind in ("ci", "90", "vague") for end in ("low", "high")
 }
 _RULE = re.compile(r"[- ]{8,}|(?: *<\w+>)+ *")  # under MARK's headings, or a tibble's
@@ -40,12 +40,23 @@ def read_estimates(path: Path, options: Mapping[str, Any]) -> Table:
     encoding = options.get("encoding") and fields.text(options["encoding"], "encoding")
     text, remarks = read_text(path, encoding, limits.TABLE_BYTES)
     lines = text.split("\n")
-    if not (blocks := _blocks(lines)):
-        blocks = _blocks(lines := [re.sub(r"^ *#[#>]", "", line) for line in lines])  # by knitr
+    try:
+        if not (blocks := _blocks(lines)):
+            blocks = _blocks(lines := [re.sub(r"^ *#[#>]", "", x) for x in lines])  # by knitr
+    except ModelError as error:
+        try:
+            return read_table(path, options)  # which knows a note from a row
+        except ModelError:
+            raise error from None
     if not blocks:
         return read_table(path, options)
     # MARK prints the coefficients on the link scale, and then the rates, under the same names.
-    blocks = [block for block in blocks if "Beta" not in block.headings] or blocks
+    betas = options.get("prefer") == "betas"
+    blocks = [block for block in blocks if ("Beta" in block.headings) == betas] or blocks
+    if "$all.chains" in (
+        stripped := [line.strip() for line in lines]
+    ):  # NIMBLE's, after each one's
+        blocks = [x for x in blocks if x.line > stripped.index("$all.chains")] or blocks
     reading = Reading((), tuple(remarks), (path,)) + _left_out(lines, blocks, path.name)
     return Table.of(_joined(blocks, reading, path.name))
 
@@ -69,28 +80,48 @@ def _is_value(word: str) -> bool:
 
 def _blocks(lines: list[str]) -> list[_Block]:
     blocks: list[_Block] = []
-    block, cells = None, 0
+    block, cells, gap, group = None, 0, False, ""
+    numbered: dict[str, str] = {}  # a wrapped part repeats only the rows' numbers
     for number, line in enumerate(lines, 1):
         if headings := _headings(line):
             blocks.append(block := _Block(number, headings))
+            # brms names a grouping factor above its table.
+            above = re.match(r" *~(\S+) \(Number of levels", lines[number - 2])
+            gap, group = False, f" {above[1]}" if above else ""
+        elif not line.strip() or line.startswith("# "):
+            gap = True
         elif block and (block.rows or not _RULE.fullmatch(line)):
-            if row := _row(line, number, block.headings):
-                block.rows.append(row)
+            if row := _row(line, number, block.headings, gap):
+                first = line.split()[0]
+                name = numbered.get(row[1], row[1])
+                numbered |= {first: name} if first.isdecimal() else {}
+                block.rows.append((number, name + group, row[2]))
                 check_cells(cells := cells + len(row[2]))
+                gap = False
             else:
                 block = None
     blocks = [block for block in blocks if block.rows]
     roles = {role_of(heading) for block in blocks for heading in block.headings}
-    return blocks if len(roles) > 1 and roles & {"value", "mean", "median"} else []
+    return blocks if len(roles) > 1 and roles & {"value", "beta", "mean", "median"} else []
 
 
-def _row(line: str, number: int, headings: list[str]) -> tuple[int, str, list[str]] | None:
+def _row(
+    line: str, number: int, headings: list[str], apart: bool
+) -> tuple[int, str, list[str]] | None:
+    """A line that stands `apart` from the table is a row only if it is plainly one."""
     words = re.sub(r"< +", "<", line).split()
     if len(words) > 1 and words[0].isdecimal() and not _is_value(words[1]):
         words = words[1:]  # a row's number
     needed = sum(role_of(heading) not in ("fixed", "note") for heading in headings)
     first = next((k for k in range(1, len(words)) if _is_value(words[k])), len(words))
     if not words or (needed and first == len(words)) or words[0] in (">", "#"):
+        return None
+    if re.match("[0-9]+:", words[0]):  # MARK's labels can hold numbers
+        last = max(k for k, word in enumerate(words) if k == 0 or _is_value(word))
+        first = max(first, last + 1 - needed)
+    if apart and not (
+        needed and len(words) - first == needed and all(map(_is_value, words[first:]))
+    ):
         return None
     if not needed:  # a wrapped part with only marks, which may be empty
         first -= first > 1 and words[-1].casefold() == "fixed"

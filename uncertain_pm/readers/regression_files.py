@@ -11,6 +11,7 @@ from uncertain_pm.readers.estimate_names import as_name, flattened
 from uncertain_pm.readers.matrix_file import read_matrix_file
 from uncertain_pm.readers.parameter_table import named_rows
 from uncertain_pm.readers.printed_estimates import read_estimates
+from uncertain_pm.readers.table import key_of
 from uncertain_pm.reading import Reading, noting
 
 
@@ -22,7 +23,7 @@ class Term(NamedTuple):
 
 
 def read_terms(path: Path, options: Mapping[str, Any]) -> tuple[list[Term], Reading]:
-    table, columns, names = named_rows(read_estimates(path, options))
+    table, columns, names = named_rows(read_estimates(path, {"prefer": "betas", **options}))
     value = next((columns[key] for key in ("value", "mean") if key in columns), None)
     if value is None and len(table.headings) == 2:  # as write.csv(coef(fit)) has it
         value = 1 - columns["name"]
@@ -83,7 +84,15 @@ def read_covariance(
 
     `terms` are all those of its file of estimates, if it has one.
     """
-    grid, labels, reading = read_matrix_file(path, options)
+    try:
+        grid, labels, reading = read_matrix_file(path, options)
+    except ModelError as error:
+        if "'NA'" not in str(error):
+            raise
+        raise ModelError(
+            "it holds NA, as R gives for a term that could not be estimated. Leave such terms out, "
+            "with vcov(fit, complete = FALSE)."
+        ) from None
     names = list(fields.table(regression.get("estimates", {}), "estimates"))
     if terms and not {flattened(term.label) for term in terms} & set(map(flattened, labels or ())):
         if len(grid) != len(terms):
@@ -97,7 +106,9 @@ def read_covariance(
                     f"it has {len(labels)} terms ({listed(labels)}), for {len(names)} estimates. "
                     "List those of the estimates under terms."
                 )
-            regression["terms"] = list(labels)  # in R's order, and shown as the parameters' labels
+            regression["terms"] = _paired(names, labels)  # shown as the parameters' labels
+            pairs = (f"{a} is {b}" for a, b in zip(names, regression["terms"], strict=True))
+            reading += noting(f"{path.name}: {listed(pairs, 40)}.")
         order = [str(term) for term in fields.items(regression.get("terms", names), "terms")]
         places = [_place(term, labels) for term in order]
         if len(set(places)) < len(places):
@@ -107,6 +118,14 @@ def read_covariance(
         grid = [[grid[i][j] for j in places] for i in places]
     regression["covariance"] = grid
     return reading
+
+
+def _paired(names: list[str], labels: tuple[str, ...]) -> list[str]:
+    """Each estimate's term: the one of its own name, and for the rest those left, in order."""
+    spelt = {key_of(label): label for label in labels}
+    own = {name: spelt.pop(key_of(name)) for name in names if key_of(name) in spelt}
+    left = (label for label in labels if label not in own.values())
+    return [own.get(name) or next(left) for name in names]
 
 
 def _place(term: str, labels: tuple[str, ...]) -> int:

@@ -14,7 +14,7 @@ from uncertain_pm.readers.account import could_matter
 from uncertain_pm.readers.cells import Row, Text, filled, is_datum, letters
 from uncertain_pm.readers.cells import label_of as label_of
 from uncertain_pm.readers.cells import quoted as quoted
-from uncertain_pm.readers.numerals import Numerals, is_numeral
+from uncertain_pm.readers.numerals import Numerals, is_numeral, is_quantile
 from uncertain_pm.readers.pages import OPTIONS as OPTIONS
 from uncertain_pm.readers.pages import Page, read_pages
 from uncertain_pm.reading import Reading, doubting, noting
@@ -65,7 +65,8 @@ def sheet_of(page: Page, decimal: str | None, reading: Reading, *, even: bool = 
         cells[:] = [*cells, *[""] * (width - len(cells))][:width]
     columns = [k for k in range(width) if any(cells[k] != "" for _, cells in rows)]
     grid = [cells if len(columns) == width else [cells[k] for k in columns] for _, cells in rows]
-    numerals = Numerals.of(chain.from_iterable(grid), decimal, page.delimiter)
+    header = [cell for cell in grid[0] if not is_quantile(cell)]
+    numerals = Numerals.of(chain(header, *grid[1:]), decimal, page.delimiter)
     reading += (
         noting(f"{page.name}: the decimal mark is a comma.") if numerals.mark == "," else Reading()
     )
@@ -141,7 +142,9 @@ def uneven_lines(rows: list[Row]) -> dict[int, str]:
     body = rows[1:] or rows
     lengths = Counter(len(cells) for _, cells in rows)
     header = rows[0][1]
-    words = all(isinstance(cell, Text) or not is_numeral(cell) for cell in header)
+    words = all(isinstance(x, Text) or not is_numeral(x) for x in header) or (
+        "2.5%" in header and "97.5%" in header
+    )
     # In a tie, the header is the likelier to be right, unless it only lacks R's row names.
     usual = max(lengths, key=lambda n: (lengths[n], words and n - len(header) in (0, 1), n))
     ends_filled = any(len(cells) == usual and cells[-1] != "" for _, cells in body)

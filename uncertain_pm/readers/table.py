@@ -11,7 +11,7 @@ import numpy as np
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at, listed, unknown
 from uncertain_pm.readers.account import Account, runs
-from uncertain_pm.readers.numerals import Numerals, is_missing, is_numeral
+from uncertain_pm.readers.numerals import Numerals, is_missing, is_numeral, is_quantile
 from uncertain_pm.readers.sheet import Sheet, label_of, quoted, read_sheet
 from uncertain_pm.reading import Reading
 
@@ -31,7 +31,10 @@ class Table:
 
     @classmethod
     def of(cls, sheet: Sheet) -> "Table":
-        if sum(map(is_numeral, sheet.rows[0])) > len(sheet.rows[0]) / 2:
+        if (
+            sum(is_numeral(x) and not is_quantile(x) for x in sheet.rows[0])
+            > len(sheet.rows[0]) / 2
+        ):
             raise ModelError(f"{sheet.place(0, 0)}: the first row must name the columns.")
         if len(sheet.rows) < 2:
             raise ModelError("the table has a header but no rows.")
