@@ -277,3 +277,17 @@ def test_a_file_that_windows_holds_is_waited_for_and_never_half_replaced(
     command("describe thistle --out auxiliary")
     holds[0] = 100
     assert f"cannot write {Path('out/summary.csv')}" in refused("describe thistle --out out")
+
+
+@pytest.mark.usefixtures("quiet")
+def test_python_spares_records_and_collections(write):
+    lives = write("r.csv", "age,died\n1.5,1\n2.5,1\n3.5,1\n4.2,1\n5.1,0")
+    years = write("c.csv", "id,a11,a12,a21,a22\n1,0,1,0.5,0.5\n2,0,2,0.5,0.5")
+    drawn = upm.bootstrap(upm.read_records(lives), n=20, seed=1)
+    for result, file in (
+        (upm.fit_survival(upm.read_records(lives)), lives),
+        (upm.check(upm.matrix_model([["rho"]], draws=drawn)), lives),
+        (upm.read_collection(years).analyse(), years),
+    ):
+        with pytest.raises(upm.ModelError, match="is read by this analysis"):
+            upm.export(result, file)

@@ -12,7 +12,14 @@ import xarray as xr
 from uncertain_pm.errors import ModelError, warn
 from uncertain_pm.estimation import bootstrap as resampling
 from uncertain_pm.estimation import fits, survival
-from uncertain_pm.estimation.columns import about, account, in_file, need, refuse_repeated_ids
+from uncertain_pm.estimation.columns import (
+    about,
+    account,
+    files_of,
+    in_file,
+    need,
+    refuse_repeated_ids,
+)
 from uncertain_pm.estimation.records import check_records
 from uncertain_pm.reading import Reading, doubting
 
@@ -42,6 +49,7 @@ def _accounted(fit: Callable[_P, xr.Dataset], needs: _Needs) -> Callable[_P, xr.
         call = signature.bind(*args, **kwargs)
         call.apply_defaults()
         given = call.arguments
+        inputs = (*files_of(given["records"]), *files_of(given.get("offspring")))
         need(given["records"], "age", "died")
         needed = [name for name, wanted in needs(given).items() if wanted]
         need(given["records"], *needed)
@@ -63,6 +71,7 @@ def _accounted(fit: Callable[_P, xr.Dataset], needs: _Needs) -> Callable[_P, xr.
         warn(reading.doubts)
         for key, lines in (("warnings", reading.doubts), ("notes", reading.notes)):
             result.attrs[key] = "\n".join([*result.attrs[key].splitlines(), *lines])
+        result.encoding["inputs"] = inputs
         return result
 
     with_account.__module__ = __name__  # where pickle looks for it

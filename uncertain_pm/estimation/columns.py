@@ -38,6 +38,11 @@ def heading_of(frame: pd.DataFrame, column: Any) -> str:
     return " ".join(str(_read(frame, "headings", {}).get(column, column)).split())
 
 
+def files_of(frame: Any) -> tuple[Path, ...]:
+    """The files that a frame was read from, which no result of it may replace."""
+    return tuple(map(Path, _read(frame, "files", ()))) if isinstance(frame, pd.DataFrame) else ()
+
+
 def in_file(frame: pd.DataFrame) -> AbstractContextManager[None]:
     """Put the file's name, if there was a file, in front of a refusal."""
     return at(name) if (name := _read(frame, "source", "")) else nullcontext()

@@ -13,6 +13,7 @@ from uncertain_pm.models.grids import PARTS, in_order
 from uncertain_pm.models.model import Model
 from uncertain_pm.models.text import as_text
 from uncertain_pm.parameters.parameter import as_table
+from uncertain_pm.reading import Reading
 
 Tables = Sequence[Mapping[str, Any]]
 
@@ -59,7 +60,10 @@ def matrix_model(
     for part in PARTS:
         with at(f"[matrix] {part}"):
             _follow_labels(matrix, part)
-    return from_spec(_spec(sections) | {"matrix": matrix | {"sample_sizes": sample_sizes}})
+    return from_spec(
+        _spec(sections) | {"matrix": matrix | {"sample_sizes": sample_sizes}},
+        reading=_inputs(sections),
+    )
 
 
 def leslie_model(classes: Tables, **sections: Unpack[Sections]) -> Model:
@@ -71,7 +75,7 @@ def leslie_model(classes: Tables, **sections: Unpack[Sections]) -> Model:
     >>> print(leslie_model(classes).growth_rate().round(6))
     2.0
     """
-    return from_spec(_spec(sections) | {"leslie": {"classes": classes}})
+    return from_spec(_spec(sections) | {"leslie": {"classes": classes}}, reading=_inputs(sections))
 
 
 def integral_model(
@@ -86,7 +90,9 @@ def integral_model(
     >>> round(float(model.growth_rate()), 6)
     0.9
     """
-    return from_spec(_spec(sections) | {"states": states, "transitions": transitions})
+    return from_spec(
+        _spec(sections) | {"states": states, "transitions": transitions}, reading=_inputs(sections)
+    )
 
 
 def renewal_model(
@@ -118,7 +124,7 @@ def renewal_model(
     }
     heat = {"temperature": temperature, "lower_threshold": lower_threshold}
     renewal = {"max_age": max_age, "step": step, "founder_age": founder_age, **rates, **heat}
-    return from_spec(_spec(sections) | {"renewal": renewal})
+    return from_spec(_spec(sections) | {"renewal": renewal}, reading=_inputs(sections))
 
 
 def function_model(
@@ -146,6 +152,7 @@ def function_model(
         _plain(_spec(sections)),
         lambda: "",
         dynamics=lambda space: FunctionMatrix(function, space, stages, vectorised),
+        reading=_inputs(sections),
     )
 
 
@@ -153,6 +160,12 @@ def from_spec(spec: Mapping[str, Any], **options: Any) -> Model:
     """The model of a description, with a model file written for it."""
     plain = _plain(spec)
     return build(plain, lambda: as_text(plain), **options)
+
+
+def _inputs(sections: Sections) -> Reading:
+    """The files behind draws that are a result, such as a bootstrap's."""
+    encoding = getattr(sections.get("draws"), "encoding", None)
+    return Reading(files=tuple(encoding.get("inputs", ())) if isinstance(encoding, dict) else ())
 
 
 def _spec(sections: Sections) -> dict[str, Any]:

@@ -195,6 +195,7 @@ class Collection:
             basis="sampled" if share else "exact",
             doubts=[*self._reading.doubts, *doubts],
             notes=[*notes, *self._reading.notes],
+            inputs=self._reading.files,
         )
 
     def _identifying(self) -> list[str]:
