@@ -281,6 +281,7 @@ def test_offspring_that_depend_on_the_parents_fate(breeders):
     assert_allclose(spread(model), 2 * 1.96 * stats.sem(left), rtol=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:.*are not whole numbers")
 def test_the_unit_of_fractional_offspring_does_not_change_their_uncertainty():
     fruits = counted(a_a=(15, 1), a_a_=(15, 4), a_dead=(15, 1), a_dead_=(15, 4))
     whole, scaled = (
@@ -303,3 +304,18 @@ def test_the_range_covers_the_truth(population, size, method):
     covered, _, missed_in_silence = SIMULATION["coverage"](population, size, method, studies)
     assert covered >= stats.binom.ppf(0.05, studies, 0.9) / studies
     assert missed_in_silence <= 0.1
+
+
+def test_one_that_is_seen_again_did_not_die():
+    years = {k: [1, 3] if k < 10 else [1] if k >= 36 else [1, 2, 3] for k in range(40)}
+    rows = [(k, year, "a", 1) for k, own in years.items() for year in own]
+    with pytest.warns(upm.ModelWarning, match="but it was later"):
+        model = upm.stage_fate_model(
+            pd.DataFrame(rows, columns=["id", "year", "stage", "a"]), dead="NA"
+        )
+    assert_allclose(model.nominal["u_1_1"], 52 / 56)
+
+
+def test_a_factor_in_the_offspring_is_said_to_count_as_known():
+    with pytest.warns(upm.ModelWarning, match="not whole numbers"):
+        upm.stage_fate_model(counted(a_a=(20, 0.3), a_dead=(20, 0.7)))

@@ -20,6 +20,7 @@ from uncertain_pm.reading import Reading, doubting, noting
 
 #: The fates that are no stage.
 DEAD, LOST = -1, -2
+_MISSED = "missed, and seen later"
 _TIMES = ("year", "census", "yr", "time", "t")
 _PLOTS = ("site", "population", "transect", "plot", "quadrat")
 _ADVICE = (
@@ -129,7 +130,18 @@ def _pair_censuses(records: _Records, time: Any) -> None:
         )
     following = keys.get_indexer(pd.MultiIndex.from_arrays([*who, census + 1]))
     later = frame["stage"].to_numpy(object)[following]
-    records.frame = frame.assign(fate=np.where(following < 0, None, later))
+    alive = np.array([USUAL.get(code_of(x), "alive") == "alive" for x in frame["stage"]])
+    alive &= frame["stage"].map(code_of).to_numpy() != BLANK
+    last = pd.Series(np.where(alive, census, -1)).groupby(list(map(np.array, who))).transform("max")
+    missed = ((following < 0) | ~alive[following]) & (last.to_numpy() > census + 1)
+    fates = np.where(missed, _MISSED, np.where(following < 0, None, later))
+    records.frame = frame.assign(fate=fates)
+    if missed.any():
+        records.say(
+            f"after {places(frame, missed)} the individual was not seen alive, but it was later. "
+            "Those fates count as not known. If others were missed and never seen again, they are "
+            "among the dead or the lost. Give dormancy a stage of its own."
+        )
     records.roles |= {"id": "id", time: "census"}
     records.say(f"each fate is the stage of the same id in the next {heading}.", matters=False)
     records.leave(census == len(times) - 1, "The last census gives only fates.", matters=False)
@@ -185,7 +197,7 @@ def _fates(
 ) -> Integers:
     labels = _labels(records.frame["fate"])
     numbers = {"dead": DEAD, "lost": LOST, "left": LOST} | ({"alive": 0} if len(names) == 1 else {})
-    meanings = USUAL | {BLANK: "lost"} | dict(named)
+    meanings = USUAL | {BLANK: "lost", _MISSED: "lost"} | dict(named)
     found = {
         x: number.get(x, numbers.get(meanings.get(code_of(x), ""))) for x in dict.fromkeys(labels)
     }
@@ -211,7 +223,7 @@ def _fates(
             records.say(
                 f"the fate is {meaning} in {count:,} records: {listed(codes)}.", matters=False
             )
-    if (lost := fate == LOST).any():
+    if (lost := (fate == LOST) & (np.array(labels) != _MISSED)).any():
         records.say(
             f"the fate is not known in {lost.sum():,} of {len(lost):,} records "
             f"({places(records.frame, lost)}), so they do not count towards survival. If they "

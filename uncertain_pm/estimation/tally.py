@@ -168,6 +168,16 @@ def _of_births(tally: Tally, method: str) -> list[str]:
                 + " The method posterior is safer."
                 * (method == "bootstrap")
             )
+    if shared := [
+        stages[j]
+        for j in range(size)
+        if np.nansum(tally.fates.offspring[tally.fates.start == j] % 1)
+    ]:
+        found.append(
+            f"The offspring of {listed(shared)} are not whole numbers. The factor that made them, "
+            "such as seedlings per fruit, counts as known: if it was estimated, λ's range is too "
+            "narrow. To allow for that, make it a parameter in the model file."
+        )
     survival = tally.observed[:size].copy()
     for source, table in tally.known.items():
         for name, rate in table.items():
