@@ -87,7 +87,7 @@ def by_curves(size, rng, *, shape=2.5, vigour=np.inf, resample=False):
     return upm.renewal_model(max_age=45, step=0.5, **RATES, **given), renewal_truth(shape)
 
 
-def by_sample_sizes(size, rng, *, births=1.5, vigour=np.inf):
+def by_sample_sizes(size, rng, *, births=0.9, vigour=np.inf):
     survival = np.array([[0.3, 0], [0.25, 0.6]])
     seen = np.transpose([rng.multinomial(size, [*x, 1 - sum(x)])[:2] for x in survival.T]) / size
     own = np.ones(size) if vigour == np.inf else rng.gamma(vigour, 1 / vigour, size)
@@ -113,7 +113,7 @@ ROUTES = {
         by_curves, shape=0.8, vigour=0.5, resample=True
     ),
     "sample sizes": by_sample_sizes,
-    "sample sizes, overdispersed (k = 1)": partial(by_sample_sizes, vigour=1),
+    "sample sizes, overdispersed (k = 0.5)": partial(by_sample_sizes, vigour=0.5),
     "sample sizes, 10 offspring each (k = 0.3)": partial(by_sample_sizes, births=10, vigour=0.3),
 }
 #: Warnings that any model may get say nothing about the records.

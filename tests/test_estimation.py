@@ -124,7 +124,7 @@ def test_fits_that_fail_are_counted():
     assert result.failures / 400 == pytest.approx(1 - (1 - 2 * 0.98**50 + 0.96**50), abs=0.08)
 
 
-@pytest.mark.filterwarnings("ignore:With fewer than 20")
+@pytest.mark.filterwarnings("ignore:The sample sizes take")
 def test_sample_sizes_give_dirichlet_and_gamma():
     model = upm.matrix_model(
         survival=[[0.25, 0], [0.5, 0.9]], reproduction=[[0, 2], [0, 0]], sample_sizes=[40, 10]
@@ -266,8 +266,58 @@ def test_fractions_count_as_numbers(write):
 
 
 @pytest.mark.parametrize(
-    ("births", "size", "message"), [(50, 40, "vary far"), (1, 8, "fewer than")]
+    ("births", "size", "message"), [(50, 40, "vary more"), (1, 8, "fewer than")]
 )
 def test_sample_sizes_that_may_give_too_narrow_a_range(births, size, message):
     with pytest.warns(upm.ModelWarning, match=message):
         upm.matrix_model(survival=[[0.5]], reproduction=[[births]], sample_sizes=[size])
+
+
+def test_checks_a_week_apart():
+    weeks = np.ceil(np.random.default_rng(1).exponential(30, 400) / 7)
+    right = upm.fit_survival(pd.DataFrame({"age": weeks, "died": 1}), rounded="up").estimate
+    days = pd.DataFrame({"age": 7 * weeks, "died": 1})
+    found = upm.fit_survival(days, rounded="up", check_interval=7).estimate
+    assert_allclose(found * [7, 1, 7], right, rtol=1e-5)
+    with pytest.warns(upm.ModelWarning, match="multiples of 7"):
+        upm.fit_survival(days)
+
+
+def test_an_exact_age_among_whole_ones_stays_exact():
+    records = pd.DataFrame({"age": [0.5, 0, 0, 1, 1, 1, 2, 2, 3, 4], "died": 1})
+    with pytest.warns(upm.ModelWarning, match="whole numbers"):
+        assert_allclose(upm.kaplan_meier(records, classes=[0, 1]).step_survival, 0.7)
+
+
+def test_deaths_on_either_side_of_a_census_are_questioned():
+    rng = np.random.default_rng(1)
+    records = pd.DataFrame({"age": rng.geometric(0.4, 100) + rng.normal(0, 0.01, 100), "died": 1})
+    with pytest.warns(upm.ModelWarning, match="close to the age 1"):
+        upm.kaplan_meier(records, classes=[0, 1, 3])
+
+
+@pytest.mark.parametrize(("unit", "per_year"), [("years", 1), ("months", 12)])
+def test_an_anniversary_is_a_whole_age(unit, per_year):
+    born = [f"{year}-06-01" for year in range(2000, 2004)]
+    died = [f"{year}-06-01" for year in range(2001, 2005)]
+    records = upm.read_records(pd.DataFrame({"birth": born, "death": died}), unit=unit)
+    assert records["age"].tolist() == [per_year] * 4
+
+
+def test_first_breeding_seen_at_daily_checks():
+    seen = np.ceil(7 + 3 * np.random.default_rng(1).weibull(2, 200))
+    records = pd.DataFrame({"age": 60, "died": 1, "first_breeding": seen})
+    found = upm.fit_first_breeding(records, earliest=7, breeding_rounded="up")
+    data = stats.CensoredData(interval=np.c_[seen - 8, seen - 7])
+    shape, _, scale = stats.weibull_min.fit(data, floc=0)
+    assert_allclose(found.estimate[:2], [1 / scale, shape], rtol=1e-4)
+    with pytest.warns(upm.ModelWarning, match="breeding_rounded"):
+        upm.fit_first_breeding(records, earliest=7)
+
+
+def test_a_count_on_the_day_of_first_breeding():
+    records = pd.DataFrame({"id": range(12), "age": 12, "died": 1, "first_breeding": 8})
+    owner, day = np.divmod(np.arange(60), 5)
+    counts = pd.DataFrame({"id": owner, "age": 8 + day, "offspring": np.where(day, 4, 2)})
+    with pytest.warns(upm.ModelWarning, match="half a count earlier|running totals"):
+        assert_allclose(upm.fit_maternity(records, counts).estimate, [np.log(4), 0], atol=1e-9)

@@ -27,6 +27,10 @@ Rounded = Annotated[
     str | None,
     Option(help="For whole ages at death: down (last seen alive), up (found dead) or no."),
 ]
+BreedingRounded = Annotated[
+    str | None, Option(help="up, if first breeding is the first check that showed it; or no.")
+]
+Interval = Annotated[float | None, Option(help="The time between checks, for rounded ages.")]
 _OF_COUNTS = ("offspring", "duration")
 
 
@@ -61,31 +65,53 @@ def kaplan_meier(
     step: Step = 1.0,
     event: Annotated[str, Option(help="death or first_breeding.")] = "death",
     rounded: Rounded = None,
+    check_interval: Interval = None,
     **options: Any,
 ) -> Any:
     """Estimate survival by age, and per step for age classes."""
     return upm.kaplan_meier(
-        _read(records, options), classes=_ages(classes), step=step, event=event, rounded=rounded
+        _read(records, options),
+        classes=_ages(classes),
+        step=step,
+        event=event,
+        rounded=rounded,
+        check_interval=check_interval,
     )
 
 
 @command(*o.RECORDS, panel=_PANEL)
 def fit_survival(
-    records: Records, lower_threshold: Threshold = None, rounded: Rounded = None, **options: Any
+    records: Records,
+    lower_threshold: Threshold = None,
+    rounded: Rounded = None,
+    check_interval: Interval = None,
+    **options: Any,
 ) -> Any:
     """Fit Weibull and exponential curves of survival."""
     return upm.fit_survival(
-        _read(records, options), lower_threshold=lower_threshold, rounded=rounded
+        _read(records, options),
+        lower_threshold=lower_threshold,
+        rounded=rounded,
+        check_interval=check_interval,
     )
 
 
 @command(*o.RECORDS, panel=_PANEL)
 def fit_first_breeding(
-    records: Records, earliest: Earliest = None, lower_threshold: Threshold = None, **options: Any
+    records: Records,
+    earliest: Earliest = None,
+    lower_threshold: Threshold = None,
+    breeding_rounded: BreedingRounded = None,
+    check_interval: Interval = None,
+    **options: Any,
 ) -> Any:
     """Fit Weibull and exponential curves of the age at first breeding."""
     return upm.fit_first_breeding(
-        _read(records, options), earliest=earliest, lower_threshold=lower_threshold
+        _read(records, options),
+        earliest=earliest,
+        lower_threshold=lower_threshold,
+        breeding_rounded=breeding_rounded,
+        check_interval=check_interval,
     )
 
 
@@ -116,9 +142,11 @@ def bootstrap(
     n: Annotated[int, Option("--n", help="The number of resamples.")] = 1000,
     degree_days: Annotated[bool, Option("--degree-days", help="Fit in degree days.")] = False,
     earliest: Earliest = None,
+    breeding_rounded: BreedingRounded = None,
     classes: Classes = None,
     step: Step = 1.0,
     rounded: Rounded = None,
+    check_interval: Interval = None,
     **options: Any,
 ) -> Any:
     """Resample the individuals. With --out FOLDER, draws.csv is ready for a model file."""
@@ -129,9 +157,11 @@ def bootstrap(
         n=n,
         degree_days=degree_days,
         earliest=earliest,
+        breeding_rounded=breeding_rounded,
         classes=ages,
         step=step,
         rounded=rounded,
+        check_interval=check_interval,
         **options,
     )
 

@@ -17,7 +17,7 @@ from uncertain_pm.estimation import classes as by_class
 from uncertain_pm.estimation import curves, onset
 from uncertain_pm.estimation.fits import few_mothers
 from uncertain_pm.estimation.records import read_counts, read_lives
-from uncertain_pm.estimation.rounding import placed
+from uncertain_pm.estimation.rounding import placed, placed_breeding
 from uncertain_pm.estimation.survival import read_classes
 from uncertain_pm.sampling.design import read_seed
 
@@ -37,6 +37,8 @@ def bootstrap(
     classes: Sequence[float] | None = None,
     step: float = 1.0,
     rounded: str | None = None,
+    breeding_rounded: str | None = None,
+    check_interval: float | None = None,
 ) -> xr.Dataset:
     """Refit every curve to `n` resamples of the individuals, each with all its own counts.
 
@@ -44,8 +46,8 @@ def bootstrap(
     and `onset_kappa`; with `offspring`, `c1` and `c2`; with `degree_days`, `lower_threshold`. With
     `classes` it holds the survival per `step` of each, `s0`, `s1`, ..., in place of the Weibull
     curve. Individuals are resampled within their temperature, if there are few. `failures` counts
-    the resamples that could not be fitted. A model takes the result as `draws=`. `rounded` is as in
-    `kaplan_meier`.
+    the resamples that could not be fitted. A model takes the result as `draws=`. The options for
+    rounded ages are those of `kaplan_meier` and `fit_first_breeding`.
 
     >>> records = pd.DataFrame({"age": np.arange(40) + 0.5, "died": 1})
     >>> bootstrap(records, n=20, seed=1).parameter.values.tolist()
@@ -59,14 +61,16 @@ def bootstrap(
         fields.whole(n, "n", 2, limits.RESAMPLES),
         read_seed(seed),
     )
-    counts = None if offspring is None else read_counts(offspring, records, lives)
     edges, step, resolution = (
         read_classes(classes),
         fields.positive(step, "step"),
         onset.resolution_of(lives),
     )
     given = None if earliest is None else fields.nonnegative(earliest, "earliest")
-    lives, rounded, doubts = placed(lives, rounded, edges)
+    lives, rounded, doubts = placed(lives, rounded, check_interval, edges)
+    lives, breeding_rounded, more = placed_breeding(lives, breeding_rounded, check_interval)
+    counts = None if offspring is None else read_counts(offspring, records, lives)
+    doubts += more
     doubts += counts.doubts + few_mothers(counts) if counts else []
 
     def estimate(rows: Integers) -> dict[str, float]:
@@ -132,6 +136,8 @@ def bootstrap(
         "classes": edges,
         "step": step,
         "rounded": rounded,
+        "breeding_rounded": breeding_rounded,
+        "check_interval": check_interval,
     }
     coordinates = {"parameter": variable("parameter", texts(whole), "Parameter")}
     return assemble(

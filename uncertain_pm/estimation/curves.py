@@ -57,15 +57,16 @@ def until_breeding(lives: Lives, threshold: float | None, earliest: float = 0.0)
         raise ModelError(f"earliest, {earliest:g}, must be below every age of first breeding.")
     entry = np.maximum(lives.entry * pace - earliest, 0)
     watched = (end > entry) | (bred & (entry == 0))
-    return Times(end[watched], 1.0 * bred[watched], entry[watched])
+    within = np.minimum(lives.bred_within * pace, end - entry)[watched]
+    return Times(
+        end[watched], 1.0 * bred[watched], entry[watched], within if within.any() else None
+    )
 
 
 def _in_intervals(times: Times, exact: Callable[[Times], Fit]) -> Fit:
     assert times.within is not None
     if (times.within[times.event > 0] <= 0).any():
-        raise ModelError(
-            "with ages rounded up, none can die at the age at which it was first seen."
-        )
+        raise ModelError("with ages rounded up, no event can be at the age of entry.")
     middles = Times(times.end - times.within / 2, times.event, times.entry)
     return Fit(*grouped.fit(*times[:3], times.within, exact(middles).estimates))
 

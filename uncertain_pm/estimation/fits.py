@@ -12,7 +12,7 @@ from uncertain_pm.analysis.result import assemble, scalar, texts, variable
 from uncertain_pm.estimation import curves, onset
 from uncertain_pm.estimation.fertility import effective_parents
 from uncertain_pm.estimation.records import Counts, Lives, read_counts, read_lives
-from uncertain_pm.estimation.rounding import placed
+from uncertain_pm.estimation.rounding import placed, placed_breeding
 
 _CURVES = ("rho", "kappa", "rate")
 _LOOSE = 0.05  # of the curve's own time scale
@@ -20,40 +20,51 @@ _FEW_MOTHERS = 10  # benchmarks/coverage_lives.py measures what this lets throug
 
 
 def fit_survival(
-    records: pd.DataFrame, *, lower_threshold: float | None = None, rounded: str | None = None
+    records: pd.DataFrame,
+    *,
+    lower_threshold: float | None = None,
+    rounded: str | None = None,
+    check_interval: float | None = None,
 ) -> xr.Dataset:
     """Fit the survivorship exp(-(rho · age)^kappa), and the exponential with its constant `rate`.
 
     `estimate`, `estimate_error` and `covariance` are by parameter, and `aic` by distribution; the
-    lower is the better. With `lower_threshold`, time is in degree days above it. `rounded` is as in
-    `kaplan_meier`: each death then counts as somewhere within its unit of age.
+    lower is the better. With `lower_threshold`, time is in degree days above it. `rounded` and
+    `check_interval` are as in `kaplan_meier`: each death then counts as between two checks.
 
     >>> records = pd.DataFrame({"age": [1.5, 2, 2.5, 4], "died": [1, 1, 1, 0]})
     >>> round(float(fit_survival(records).estimate.sel(parameter="rate")), 2)
     0.3
     """
     lives, threshold = _lives(records, lower_threshold)
-    lives, rounded, doubts = placed(lives, rounded)
+    lives, rounded, doubts = placed(lives, rounded, check_interval)
     fits = _two_curves(curves.until_death(lives, threshold))
-    options = {"lower_threshold": threshold, "rounded": rounded}
+    options = {"lower_threshold": threshold, "rounded": rounded, "check_interval": check_interval}
     return _fitted("fit_survival", records, fits, _CURVES, options, doubts=doubts)
 
 
 def fit_first_breeding(
-    records: pd.DataFrame, *, earliest: float | None = None, lower_threshold: float | None = None
+    records: pd.DataFrame,
+    *,
+    earliest: float | None = None,
+    lower_threshold: float | None = None,
+    breeding_rounded: str | None = None,
+    check_interval: float | None = None,
 ) -> xr.Dataset:
     """As `fit_survival`, for the share not yet breeding at each age past `earliest`.
 
     By default `earliest` is fitted too, up to half the records' resolution before the first
     individual bred. The errors then allow for it, and `earliest_covariance` is its covariance with
-    each estimate. It is in degree days if `lower_threshold` is given.
+    each estimate. It is in degree days if `lower_threshold` is given. With `breeding_rounded="up"`,
+    each began within the `check_interval` before its recorded age.
 
     >>> records = pd.DataFrame({"age": 20, "died": 1, "first_breeding": [8, 9, 9, 12]})
     >>> float(fit_first_breeding(records).earliest)
     7.5
     """
     lives, threshold = _lives(records, lower_threshold, "first_breeding")
-    resolution, spread, doubts = onset.resolution_of(lives), np.zeros((3, 3)), []
+    lives, rounded, doubts = placed_breeding(lives, breeding_rounded, check_interval)
+    resolution, spread = onset.resolution_of(lives), np.zeros((3, 3))
     if earliest is None:
         start = onset.earliest(lives, threshold, resolution)
     else:
@@ -76,7 +87,12 @@ def fit_first_breeding(
             "parameter", [*spread[2, :2], np.nan], "Covariance with the earliest age"
         ),
     }
-    options = {"earliest": start, "lower_threshold": threshold}
+    options = {
+        "earliest": start,
+        "lower_threshold": threshold,
+        "breeding_rounded": rounded,
+        "check_interval": check_interval,
+    }
     names = [f"onset_{name}" for name in _CURVES]
     return _fitted("fit_first_breeding", records, fits, names, options, more, doubts)
 

@@ -56,6 +56,7 @@ def check_records(frame: pd.DataFrame) -> None:
         if name in ("age", "died", "offspring", "temperature") and "fate" not in frame:
             refuse(frame, np.isnan(numbers), f"{name} is missing")
         refuse(frame, (numbers < 0) & (name in _NOT_NEGATIVE), f"{name} is negative")
+        refuse(frame, np.abs(numbers) > 1e15, f"{name} is too large to be right")
     if "died" in values:
         refuse(frame, ~np.isin(values["died"], (0, 1)), "died must be 1 (died) or 0 (still alive)")
         if "id" in frame:
@@ -79,6 +80,7 @@ class Lives(NamedTuple):
     #: Each death came within so long before the age `died_by`. For exact ages that is 0, and `age`.
     within: Floats
     died_by: Floats
+    bred_within: Floats  # the same, before `first_breeding`
 
     def take(self, rows: Integers) -> "Lives":
         return Lives._make(array[rows] for array in self)
@@ -108,7 +110,7 @@ def read_lives(frame: pd.DataFrame, *needed: str) -> Lives:
         "temperature": np.nan,
     }
     age, *rest = (column(frame, name, default) for name, default in defaults.items())
-    return Lives._make([age, *rest, 0 * age, age])
+    return Lives._make([age, *rest, 0 * age, age, 0 * age])
 
 
 class Counts(NamedTuple):
@@ -132,7 +134,15 @@ def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives) -> Cou
     refuse(frame, offspring % 1 != 0, "offspring must be a whole number")
     refuse(frame, frame.duplicated(["id", "age"]), "this id has been counted at this age already")
     begins, doubts = _beginnings(frame, owner, age)
-    begins = np.maximum(begins, lives.first_breeding[owner])
+    onset = lives.first_breeding - lives.bred_within / 2
+    # A count on the day that breeding was first seen is of young born since the check before.
+    if (found := (offspring > 0) & (age == onset[owner])).any():
+        onset[owner[found]] -= (age - begins)[found] / 2
+        doubts.append(
+            "Some have offspring at the very age of first breeding, so they were taken to have "
+            "begun half a count earlier."
+        )
+    begins = np.maximum(begins, onset[owner])
     ends = np.minimum(age, lives.age[owner])
     breeding = ends > begins
     refuse(
@@ -140,7 +150,7 @@ def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives) -> Cou
         ~breeding & (offspring > 0),
         "it has offspring before its first breeding or after its death",
     )
-    since = (begins + ends) / 2 - lives.first_breeding[owner]
+    since = (begins + ends) / 2 - onset[owner]
     if (ends - begins)[breeding].sum() < 0.9 * np.nansum(lives.age - lives.first_breeding):
         doubts.append(
             "The counts cover less than 90% of the time spent breeding. If days without "

@@ -24,6 +24,7 @@ def kaplan_meier(
     step: float = 1.0,
     event: str = "death",
     rounded: str | None = None,
+    check_interval: float | None = None,
 ) -> xr.Dataset:
     """The share that survives each `age`, with 95% intervals, for censored records.
 
@@ -31,8 +32,9 @@ def kaplan_meier(
     class's survival per `step`: (ℓ(end) / ℓ(start))^(1 / steps). `survival_parameters` turns that
     into parameters. With `event="first_breeding"` the curve is the share not yet breeding.
 
-    For ages at death in whole units, `rounded` is "down" if each is the age when last seen alive,
+    For ages at death from checks, `rounded` is "down" if each is the age when last seen alive,
     "up" if it is the age when found dead, or "no". Without it, a warning says what was assumed.
+    `check_interval` is the time between checks, if that is not 1.
 
     >>> records = pd.DataFrame({"age": [1, 2, 2.5, 3], "died": [1, 1, 0, 1]})
     >>> kaplan_meier(records).survival.values.tolist()
@@ -42,7 +44,7 @@ def kaplan_meier(
     lives = read_lives(records, *[event] * (not of_death))
     step, edges, doubts = fields.positive(step, "step"), read_classes(classes), list[str]()
     if of_death:
-        lives, rounded, doubts = placed(lives, rounded, edges)
+        lives, rounded, doubts = placed(lives, rounded, check_interval, edges)
         doubts *= bool(edges) or rounded == "down"  # else the curve shows the ages as they are
     elif rounded is not None:
         raise ModelError("rounded is for ages at death, and not for first breeding.")
@@ -91,7 +93,13 @@ def kaplan_meier(
         if age < times.end.max()
     ]
     doubts += by_class.doubts(times, steps, edges, step) if of_death else []
-    options = {"classes": edges, "step": step, "event": event, "rounded": rounded}
+    options = {
+        "classes": edges,
+        "step": step,
+        "event": event,
+        "rounded": rounded,
+        "check_interval": check_interval,
+    }
     return assemble(
         "kaplan_meier",
         records.attrs.get("name", "Records"),

@@ -10,10 +10,9 @@ from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.models.grids import left_certain, read_stages, square, worked_out
 from uncertain_pm.reading import Reading
 
-#: Above so many offspring each, parents that differ as much as their mean (a CV of 1) would make
-#: the true standard error twice the Poisson one.
-_FECUND = 3
-_FEW = 20  # benchmarks/coverage_lives.py measures what this lets through
+# benchmarks/coverage_lives.py measures what these thresholds let through.
+_FECUND = 1  # offspring each. Differences between parents add a variance that grows as its square
+_FEW = 20
 
 
 def with_sample_sizes(spec: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -100,8 +99,8 @@ def assumed(spec: Mapping[str, Any], uncertain: Collection[str]) -> Reading:
     poisson = "The sample sizes take each parent's offspring for a Poisson count."
     if fecund := [str(j + 1) for j, total in births.items() if total > _FECUND]:
         doubts.append(
-            f"{poisson} Counts as large as in column {listed(fecund)} usually vary far more, and "
-            "λ's range is then too narrow. Give that fertility its standard error, or use "
+            f"{poisson} If those in column {listed(fecund)} vary more, as they often do, "
+            "λ's range is too narrow. Give that fertility its standard error, or use "
             "stage-fate on the records."
         )
     elif few := [str(j + 1) for j in sized if births[j] and matrix["sample_sizes"][j] < _FEW]:

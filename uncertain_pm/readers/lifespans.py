@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -205,10 +206,25 @@ def ages_from_dates(
         table.account.note(
             f"those with no last date ({undated.sum():,}) count as alive at the end."
         )
-    ages = {"age": (last - birth) / calendar.days, "died": 1.0 * dead}
+    ages = {"age": _ages(birth, last, calendar.days), "died": 1.0 * dead}
     if "entry" in known:
-        ages["entry_age"] = np.nan_to_num(entry - birth) / calendar.days
+        ages["entry_age"] = _ages(birth, np.where(np.isnan(entry), birth, entry), calendar.days)
     return ages
+
+
+def _ages(birth: Floats, later: Floats, days: float) -> Floats:
+    """In a unit of so many days. In years and months, an anniversary is a whole number."""
+    ages, months = (later - birth) / days, round(days / 30.4375)
+    if not months:
+        return ages
+    first, last = (
+        (x - date(1970, 1, 1).toordinal()).astype("datetime64[D]") for x in (birth, later)
+    )
+    month = [x.astype("datetime64[M]") for x in (first, last)]
+    beyond = ((last - month[1]) - (first - month[0])).astype(int)  # by the day of the month
+    whole, part = np.divmod((month[1] - month[0]).astype(int) - (beyond < 0), months)
+    between = ages.clip(whole + 0.5 / days, whole + 1 - 0.5 / days)
+    return np.where((beyond == 0) & (part == 0), whole, between)
 
 
 def _settled_by_status(
