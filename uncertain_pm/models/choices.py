@@ -55,8 +55,17 @@ def _shown(name: str, value: float) -> str:
     return f"{value:.5f}" if name == "λ" else f"{value:.5g}"
 
 
+def _or_nan(measure: Measure, model: Any, values: Values) -> Floats:
+    """A trial may be too large to solve, which is no fault of the model's."""
+    try:
+        return measure(model, values)
+    except ModelError:
+        return np.full(count_of(values), np.nan)
+
+
 def _findings(choice: Choice, measure: Measure, values: Values, ours: Floats) -> list[Finding]:
     """For each point at which the model itself is defined."""
+    measure = partial(_or_nan, measure)
     found = {int(k): Finding(choice, float(ours[k])) for k in np.flatnonzero(np.isfinite(ours))}
     for trial in choice.trials:
         if not (missing := [k for k, finding in found.items() if not finding.trial]):
@@ -200,17 +209,26 @@ class Choices:
             return []
         some = take(draws, slice(32))
         spread = np.std(np.log(self._dynamics.growth_rate(some).clip(1e-9)))
-        return self.doubts_at(some, "In some draws", float(np.clip(spread / 10, 1e-5, 0.01)))
+        return self.doubts_at(some, "In some draws", float(np.clip(spread / 30, 1e-5, 0.01)))
 
     def doubts_at_answer(self, values: Values, target: float) -> list[str]:
-        """In a long-lived species, a small change in λ can be much of the way to the target."""
-        gap = abs(self._dynamics.growth_rate(self._nominal)[0] / target - 1)
-        return self.doubts_at(
-            values, "Where this answer lies", float(np.clip(gap / 50, 1e-5, 1e-3))
-        )
+        """In a long-lived species, a small change in λ can move an answer far.
+
+        So the change counts if it is a fiftieth of the way from the nominal λ to the target, or as
+        much as a fiftieth more of the answer's own values would make.
+        """
+        rate = self._dynamics.growth_rate
+        most = np.full(count_of(values), abs(rate(self._nominal)[0] / target - 1) / 50)
+        if len(moved := [name for name, x in values.items() if np.ndim(x)]) <= 8:
+            effects, ours = [], rate(values)
+            for name in moved:
+                away = values[name] != self._nominal[name]
+                effects.append(np.abs(rate({**values, name: values[name] * 0.98}) - ours) * away)
+            most = np.fmin(most, np.fmax.reduce(effects) / target)
+        return self.doubts_at(values, "Where this answer lies", most.clip(1e-5, 1e-3))
 
     def doubts_at(
-        self, values: Values, where: str, most: float = 1e-3, target: float | None = None
+        self, values: Values, where: str, most: Any = 1e-3, target: float | None = None
     ) -> list[str]:
         """The same away from the nominal point, where λ moves by more than `most`, relatively.
 
@@ -220,13 +238,15 @@ class Choices:
             return []
         ours, known = self._dynamics.growth_rate(values), self._by_choice(0.0).keys()
 
+        limits = np.broadcast_to(most, len(ours))
+
         def words(choice: Choice) -> tuple[Finding, str | None]:
             found = _findings(choice, _growth_rate, values, ours)
             changes = [np.fmax(abs(f.other - f.ours), abs(f.held - f.ours)) for f in found]
             for k in np.argsort(-np.array(changes) / np.maximum(ours, 0.1)):
                 if not np.isfinite(ours[k]):
                     continue
-                rank = partial(_differs, ours[k], most * max(ours[k], 0.1), target=target)
+                rank = partial(_differs, ours[k], limits[k] * max(ours[k], 0.1), target=target)
                 compared = found[k].compared("λ", rank)
                 said = f"{compared[1]}. That could move the answer" if compared else None
                 if said := said or (None if target else found[k].unchecked("λ")):

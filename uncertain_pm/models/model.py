@@ -197,6 +197,8 @@ class Model:
             draws = self._space.draw(unit)
             self._defined(draws, self._dynamics.side(draws, 1.0), drawn=True)
         numerical = self._choices.doubts_in_draws(draws)
+        if count < 1024:  # what follows needs no λ, and so can afford more
+            draws = self._space.draw(Design("sobol", 1024, axes, 0, stream=(0,)).points(0))
         return (
             *self._doubts,
             *self._dynamics.doubts_about(draws, self._space.nominal),

@@ -173,15 +173,20 @@ class Integral(Dynamics):
         return next((pair for pair in enumerate(self._too_many(values, nominal)) if pair[1]), None)
 
     def doubts_about(self, draws: Values, nominal: Values) -> list[str]:
+        """Only the draws are tried that are extreme in a parameter of survival."""
         survivals = (t.whole.program.names for t in self.transitions if t.kind == "survival")
-        if not any(np.ndim(draws.get(name, 0)) for names in survivals for name in names):
-            return []
-        tried = self._too_many(draws, nominal)
-        return [
-            f"In {sum(map(bool, tried))} of {len(tried)} draws tried, more than all survive, which "
-            f"overstates growth: {words}. Add limits, or use a beta distribution."
-            for words in [words for words in tried if words][:1]
-        ]
+        columns = [draws[n] for names in survivals for n in names if np.ndim(draws.get(n, 0))]
+        extremes = sorted({int(end(x)) for x in columns for end in (np.argmax, np.argmin)})
+        known = checks.excess_survival(self.transitions, nominal) if extremes else {}
+        for k in extremes[:64]:
+            for state, words in checks.excess_survival(self.transitions, take(draws, k)).items():
+                if state not in known:
+                    return [
+                        f"In some draws more than all survive, which overstates growth: {words}. "
+                        "Add limits or use a beta distribution; or, if the formula for survival "
+                        "cannot pass 1, use a finer mesh."
+                    ]
+        return []
 
     @cached_property
     def _variants(self) -> Any:
