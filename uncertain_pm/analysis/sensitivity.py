@@ -1,6 +1,8 @@
 """Which uncertainty matters, and so what should be measured next?"""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import xarray as xr
@@ -188,7 +190,21 @@ class _Study:
     def is_used(self, name: str) -> bool:
         """A share that no formula names still moves those that one does."""
         group = self.model._space.group_of.get(name)
-        return not set(group.weights if group else [name]).isdisjoint(self.model._dynamics.names)
+        return not set(group.weights if group else [name]).isdisjoint(self._names)
+
+    @cached_property
+    def _names(self) -> set[str]:
+        """A Python function is given every parameter, so only trying shows which it reads."""
+        dynamics, space = self.model._dynamics, self.model._space
+        if dynamics.programs() is not None or not space.joint.columns:
+            return set(dynamics.names)
+        draws = space.draw(Design("sobol", 256, len(space.uncertain), 0).points(0))
+        rates = dynamics.growth_rate(draws)
+        shuffled = {x: draws | {x: draws[x][::-1].copy()} for x in space.joint.columns}
+        idle = {
+            x for x, values in shuffled.items() if (dynamics.growth_rate(values) == rates).all()
+        }
+        return set(dynamics.names) - idle
 
     def outputs(self, values: Values) -> Floats:
         """Finite outputs, since one NaN would make SALib's indices 0."""
@@ -278,7 +294,20 @@ class _Study:
         return {key: column[:-1] for key, column in found.items()}
 
     def _prcc(self, values: Values, inputs: Floats, outputs: Floats) -> Indices:
-        space, names = self.model._space, self.model.uncertain
+        """To hold still a column that only follows from the others would hide their effects."""
+        drawn = self.model._space.joint.columns
+        kept = np.array([name not in drawn or self.is_used(name) for name in self.model.uncertain])
+        names = list(compress(self.model.uncertain, kept))
+        found = self._partial(names, values, inputs[:, kept], outputs)
+        whole = {key: np.full(len(kept), np.nan) for key in found}
+        for key, column in found.items():
+            whole[key][kept] = column
+        return whole
+
+    def _partial(
+        self, names: list[str], values: Values, inputs: Floats, outputs: Floats
+    ) -> Indices:
+        space = self.model._space
         if any(space.copula.conditional(name)[1] < 1e-3 for name in space.copula.names):
             raise ModelError("a PRCC is undefined for perfectly correlated parameters. Use voi.")
         if np.linalg.matrix_rank(np.cov(inputs.argsort(axis=0).argsort(axis=0).T)) < len(
@@ -300,8 +329,7 @@ class _Study:
         if explained < 0.7:
             self.doubts.append(
                 f"The ranks explain only {explained:.0%} of the output. PRCC sees only effects "
-                "that "
-                "go one way, and may miss a parameter that matters. Compare with sobol."
+                "that go one way, and may miss a parameter that matters. Compare with sobol."
             )
         return found
 

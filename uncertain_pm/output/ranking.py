@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from uncertain_pm.arrays import Floats
 
@@ -10,7 +11,13 @@ def index_of(result: xr.Dataset, key: str) -> tuple[Floats, Floats, Floats]:
     """A sensitivity index: its size, half its 95% interval, and the size of no effect at all."""
     values = np.abs(result[key].values)
     if key == "prcc":
-        return values, (result["prcc_high"] - result["prcc_low"]).values / 2, 0 * values
+        errors = (result["prcc_high"] - result["prcc_low"]).values / 2
+        # Among many, some would pass their own interval by chance (Bonferroni).
+        return (
+            values,
+            errors,
+            errors * (special.ndtri(0.025 / len(values)) / special.ndtri(0.025) - 1),
+        )
     errors, noise = result[f"{key}_conf"].values, float(result["noise"])
     return values, errors, 0 * values if np.isnan(noise) else noise + errors  # it has an error too
 

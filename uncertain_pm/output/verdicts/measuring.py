@@ -62,7 +62,10 @@ def _worth_measuring(result: xr.Dataset, ranked: list[list[int]]) -> list[str]:
         low, high = (number(100 * x, digits=2) for x in (cut - half, min(cut + half, now)))
         change = f", now {percent(now, error)}, by between {low} and {high} percentage points"
     change = f"would cut the chance of a wrong call{change}"
-    equals = ranked[0] + rivals(result, "voi", ranked[0], _unranked(result, "voi", ranked)[0])
+    # A tier can be a chain of neighbours, whose far end is clearly below its first.
+    others = ranked[0][1:] + _unranked(result, "voi", ranked)[0]
+    equals = [best, *rivals(result, "voi", [best], others)]
+    ranked = [equals, *filter(None, [[k for k in ranked[0] if k not in equals]]), *ranked[1:]]
     if len(equals) == 1:
         said = f"Measure {_named(result, best)} next: knowing it {change}."
     else:
@@ -70,7 +73,7 @@ def _worth_measuring(result: xr.Dataset, ranked: list[list[int]]) -> list[str]:
         said = f"Knowing {_named(result, best)} {change}. Knowing {names} may be worth as much."
     said += f" After that: {_in_order(result, ranked[1:])}." * (len(ranked) > 1)
     nothing = "No clear gain was found from knowing {} alone."
-    return [said + _the_rest(result, "voi", [equals, *ranked[1:]], nothing)]
+    return [said + _the_rest(result, "voi", ranked, nothing)]
 
 
 def _none_decides(result: xr.Dataset, what: str) -> list[str]:
