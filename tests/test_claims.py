@@ -329,4 +329,40 @@ def test_draws_of_a_kernel_in_which_more_than_all_survive():
         "transitions = [{from = 'p', to = 'p', kind = 'survival', "
         "kernel = 's * dnorm(y, 1 + 0.7 * x, 0.6)'}]"
     )
-    assert "of 64 draws tried, more than all survive" in upm.check(model).attrs["warnings"]
+    assert "In some draws more than all survive" in upm.check(model).attrs["warnings"]
+
+
+def test_a_distance_says_what_it_held_and_where_its_ranges_end():
+    rates = {"a": {"interval": [1.04, 1.1]}, "b": {"interval": [0.9, 1.1]}}
+    model = upm.matrix_model([["a * b"]], parameters=rates)
+    assert "with 1 other uncertain parameter held" in said(upm.distance(model, over=["a"]))
+    assert "no one parameter of the 1 tried" in said(upm.tipping(model, over=["a"]))
+    drawn = upm.matrix_model([["f"]], draws={"f": np.linspace(1.1, 1.3, 20)})
+    for found in (upm.distance(drawn), upm.tipping(drawn), upm.boundary(drawn, solve_for="f")):
+        assert "within the range of the 20 joint draws" in said(found)
+
+
+def test_a_derived_column_of_the_draws_changes_no_rank():
+    rng = np.random.default_rng(3)
+    draws = {"s": rng.beta(40, 14, 500), "f": rng.lognormal(-0.6, 0.08, 500)}
+    more = draws | {"R0": 0.5 * draws["f"] / (1 - draws["s"])}
+    right = upm.sensitivity(upm.matrix_model([[0, "f"], [0.5, "s"]], draws=draws), method="prcc")
+    for model in (
+        upm.matrix_model([[0, "f"], [0.5, "s"]], draws=more),
+        upm.function_model(lambda s, f, **_: [[0, f], [0.5, s]], draws=more),
+    ):
+        found = upm.sensitivity(model, method="prcc")
+        assert_allclose(found.prcc[:2], right.prcc)
+        assert found.is_used.values.tolist() == [1, 1, 0]
+
+
+@pytest.mark.filterwarnings("ignore::uncertain_pm.ModelWarning")
+def test_a_small_level_far_from_the_nominal_one_is_checked_too():
+    model = upm.renewal_model(
+        max_age=450,
+        survivorship="exp(-(0.005 + cut) * a)",
+        not_yet_breeding="exp(-0.2 * max(a - 60, 0))",
+        maternity=0.0095,
+        parameters={"cut": {"value": 0.05, "limits": [0, 0.2]}},
+    )
+    assert "Where this answer lies" in upm.tipping(model).attrs["warnings"]

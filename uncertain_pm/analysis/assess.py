@@ -27,9 +27,22 @@ def assess(model: Model, **options: Any) -> dict[str, xr.Dataset]:
     leading = [name for name in model.uncertain if name in names[:_MOST]]
     if leading:
         results["distance"] = distance(model, over=leading, target=target)
-        if all(np.isfinite(model._space.uncertain[name].sd) for name in leading):
-            results["distance_sd"] = distance(model, over=leading, weights="sd", target=target)
-    fixed = [n for n in model._movable if n not in names][:_MOST]
+        # To hold one still would count as a surprise wherever it should move with the others.
+        groups = (group for group in model._space.independent_groups if set(group) & set(leading))
+        linked = {*leading, *(name for group in groups for name in group)}
+        over = [
+            name
+            for name in model.uncertain
+            if name in linked and name in (*leading, *model._movable)
+        ]
+        if len(over) <= 4 * _MOST and all(np.isfinite(model._space.uncertain[x].sd) for x in over):
+            results["distance_sd"] = distance(model, over=over, weights="sd", target=target)
+    slopes = results["describe"]["sensitivity"].fillna(0).to_pandas()
+    fixed = [name for name in model._movable if name not in names]
+    ranked = sorted(
+        fixed, key=lambda x: (-float(f"{abs(slopes[x]) * model._space[x].scale:.9g}"), x)
+    )
+    fixed = [name for name in fixed if name in ranked[:_MOST]]
     if leading or fixed:
         results["tipping"] = tipping(model, over=leading + fixed, target=target)
     if leading:
@@ -39,9 +52,10 @@ def assess(model: Model, **options: Any) -> dict[str, xr.Dataset]:
             key: main.attrs[key] for key in ("sampler", "seed", "target")
         } | {"n": min(main.attrs["n"], 2**20)}
         results["scenarios"] = scenarios(model, workers=workers, **drawing)
-    if len(names) > _MOST:
+    if max(len(names), len(ranked)) > _MOST:
         note = (
-            f"The distances and tipping values move only the {_MOST} most influential parameters."
+            f"The distances and tipping values move only the {_MOST} most influential of the "
+            "uncertain parameters, and of the fixed ones. Their own commands move them all."
         )
         main.attrs["notes"] = f"{main.attrs['notes']}\n{note}".strip()
     return results | _boundaries(model, names, solve_for, target, workers)

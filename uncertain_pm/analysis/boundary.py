@@ -19,6 +19,7 @@ from uncertain_pm.analysis.tracing import (
     Traced,
     along,
     jump_doubts,
+    ranged_by_rows,
     search_notes,
     trace,
     undefined_values,
@@ -109,6 +110,7 @@ def boundary(
         points=points,
         across=across * (solve_for not in model._space.group_of or not grid),
         solve_for=solve_for,
+        left_out="rows" * bool(ranged_by_rows(model, [solve_for])),
         undefined=undefined_values({solve_for: traced}, bool(grid)),
         method=method_name(traced.closed_form),
     )

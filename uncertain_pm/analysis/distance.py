@@ -19,7 +19,7 @@ from uncertain_pm.analysis.result import (
     variable,
 )
 from uncertain_pm.analysis.tipping import tipping_notes, tipping_values
-from uncertain_pm.analysis.tracing import jump_doubts, points_of
+from uncertain_pm.analysis.tracing import jump_doubts, points_of, ranged_by_rows
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
 from uncertain_pm.errors import ModelError, at, listed, shown, unknown
@@ -112,7 +112,10 @@ def distance(
         if np.isinf(length) and region.names and model._choices
         else [],
         undefined=hole,
-        left_out="undefined" * bool(hole),
+        left_out=", ".join(
+            ["undefined"] * bool(hole) + ["rows"] * bool(ranged_by_rows(model, names))
+        ),
+        held=len(set(model.uncertain).intersection(model._movable) - set(names)),
         norm=f"{order:g}",
         correlations=correlations,
         weights="costs" if isinstance(named, dict) else named or "none",

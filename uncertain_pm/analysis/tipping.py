@@ -22,6 +22,7 @@ from uncertain_pm.analysis.tracing import (
     basis_of,
     jump_doubts,
     points_of,
+    ranged_by_rows,
     search_notes,
     trace,
     undefined_values,
@@ -86,6 +87,8 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
         notes=notes,
         **points_of(model, traces),
         undefined=undefined_values(traces),
+        left_out="rows" * bool(ranged_by_rows(model, names)),
+        held=len(set(model._movable) - set(names)),
     )
 
 

@@ -1,7 +1,7 @@
 """The crossings of one parameter, with the rest nominal or on a grid, and what they rest on."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -103,6 +103,11 @@ def jump_doubts(names: Sequence[str]) -> list[str]:
     return [doubt] if names else []
 
 
+def ranged_by_rows(model: Model, names: Iterable[str]) -> list[str]:
+    space = model._space
+    return [name for name in names if name in space.joint.columns and not space[name].limits]
+
+
 def search_notes(model: Model, traces: Mapping[str, Traced], on_grid: bool = False) -> list[str]:
     """What a search along each of some parameters left out, and what moved with them."""
     notes = []
@@ -110,6 +115,11 @@ def search_notes(model: Model, traces: Mapping[str, Traced], on_grid: bool = Fal
         notes.append(
             f"The search along {listed(unproved)} is no proof: it could have missed a pair of "
             "crossings that lie close together."
+        )
+    if drawn := ranged_by_rows(model, traces):
+        notes.append(
+            f"The range of {listed(drawn)} is only from the least to the greatest of the joint "
+            "draws. Give limits to search beyond them."
         )
     if any(np.isinf(model._space[name].search_range).any() for name in traces):
         notes.append("Where a parameter has no limit, the search went to a billion times its size.")

@@ -18,10 +18,15 @@ def _point(result: xr.Dataset, key: str, order: Any = slice(None)) -> str:
 
 def distance(result: xr.Dataset) -> list[str]:
     length, target = float(result["distance"]), result.attrs["target"]
+    held = result.attrs["held"]
+    others = f", with {held:,} other uncertain parameter{'s' * (held > 1)} held nominal" * bool(
+        held
+    )
     if np.isinf(length):
         found = claim(result, "cannot be reached", "was not found")
         return [
-            f"The boundary, λ = {target:g}, {found} within the parameters' ranges{where(result)}."
+            f"The boundary, λ = {target:g}, {found} within the parameters' ranges{where(result)}"
+            f"{others}."
         ]
     measure = {
         "sd": " standard deviations",
@@ -37,7 +42,7 @@ def distance(result: xr.Dataset) -> list[str]:
     return [
         f"{claim(result, 'The boundary', 'The nearest point found on the boundary')} is "
         f"{number(length, digits=4)}{measure.get(result.attrs['weights'], '')} from the nominal "
-        f"values ({norm}), at {_point(result, 'nearest', order)}."
+        f"values ({norm}), at {_point(result, 'nearest', order)}{others}."
     ]
 
 
@@ -55,7 +60,11 @@ def tipping(result: xr.Dataset) -> list[str]:
     if not moves:
         defined = " and where the model is defined" * bool(result.attrs["undefined"])
         verb = claim(result, "can take", "was found to take")
-        return [f"Within its range{defined}, no one parameter {verb} λ across {target:g}."]
+        tried = f" of the {len(tips):,} tried" * bool(result.attrs["held"])
+        return [
+            f"Within its range{where(result)}{defined}, no one parameter{tried} {verb} λ across "
+            f"{target:g}."
+        ]
     rest = "With the rest nominal"
     if result["is_share"].values[order[:3]].any():
         rest += ", but for a share's fellows, which divide what it leaves in proportion"

@@ -5,7 +5,7 @@ import xarray as xr
 
 from uncertain_pm.errors import listed
 from uncertain_pm.output.digits import beyond, chance, growth, number, percent
-from uncertain_pm.output.verdicts.evidence import basis, claim
+from uncertain_pm.output.verdicts.evidence import basis, claim, where
 from uncertain_pm.sampling import estimates
 from uncertain_pm.sampling.design import SAMPLER_NAMES
 
@@ -194,7 +194,8 @@ def boundary(result: xr.Dataset) -> list[str]:
         return [
             claim(
                 result,
-                f"Within its range, no value of {name}{defined} takes λ across {target:g}{rest}.",
+                f"Within its range{where(result)}, no value of {name}{defined} takes λ across "
+                f"{target:g}{rest}.",
                 f"The search found no value of {name} that takes λ across {target:g}.",
             )
         ]
