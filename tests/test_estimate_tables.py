@@ -264,3 +264,9 @@ def test_typed_estimates_find_their_terms_by_name(write):
     covariance = saved([[0.25, -0.01], [-0.01, 0.001]], ["(Intercept)", "size"])
     model = fitted(write, "estimates = { size = 0, b0 = 0 }", "b0 + size", covariance)
     assert_allclose(upm.check(model).high, 1.959964 * np.sqrt([0.001, 0.25]), rtol=1e-6)
+
+
+def test_an_interval_that_was_rounded_to_1_keeps_survival_below_it(write):
+    model = loaded(write, "name,mean,sd,2.5%,97.5%\ns,0.98,0.02,0.93,1.00", "0,1\n0.3,s")
+    assert upm.propagate(model, seed=1).sample.max() < 1
+    assert_allclose(upm.check(model).low, 0.93)

@@ -54,6 +54,8 @@ def find_blocks(grid: Grid) -> list[Block]:
 
 def _in_other_table(grid: Grid, block: Block, labelled: bool) -> bool:
     """Whether it stands under the headings of records, estimates or the like."""
+    if labelled and block.header and kind_of(grid.cells[0]) == "records":
+        return grid.lines[block.header] == grid.lines[0] + block.header  # in one unbroken table
     if labelled:  # its own stages may have any names
         header = grid.cells[block.header or 0]
         beside = [cell for j, cell in enumerate(header) if j not in block.columns]

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from uncertain_pm import fields, limits
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, shown
-from uncertain_pm.readers.estimate_columns import role_of
-from uncertain_pm.readers.labels import is_total
+from uncertain_pm.readers.numerals import is_missing, is_numeral
 from uncertain_pm.readers.pages import read_pages
 from uncertain_pm.readers.sheet import read_sheet, sheet_of
 from uncertain_pm.readers.table import Table, key_of
@@ -24,15 +24,8 @@ _FLAGS = ("warmup", "iswarmup", "burnin")
 _MARKS = dict.fromkeys(("1", "true", "t", "yes", "y", "warmup", "burnin"), True) | dict.fromkeys(
     ("0", "false", "f", "no", "n", "sampling", "sample"), False
 )
-_SUMMARIES = (
-    "mean",
-    "median",
-    "sd",
-    "variance",
-    "ci low",
-    "ci high",
-    "interval low",
-    "interval high",
+_SUMMARY = re.compile(
+    r"(?i)(mean|average|median|sd|se|stdev|std|var(iance)?|min|max|total|sum|[\d.]+%)(\s|$)"
 )
 
 
@@ -46,7 +39,8 @@ def is_flag(heading: str) -> bool:
 
 def chain_of_each_row(table: Table) -> list[str]:
     column = next((k for k, x in enumerate(table.headings) if key_of(x) in _CHAINS), None)
-    return [""] * len(table) if column is None else table.labels(column)
+    labels = [""] * len(table) if column is None else table.labels(column)
+    return ["" if is_missing(label) else label for label in labels]
 
 
 def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
@@ -59,7 +53,8 @@ def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
     if pages[0].kind == "line":
         lines = read_text(path, options.get("encoding"), limits.TABLE_BYTES)[0].split("\n")
         comments = {k: line for k, line in enumerate(lines, 1) if line.startswith("#")}
-    alone = len(tables) == 1 and not comments and not isinstance(options.get("file"), list)
+    several = isinstance(options.get("file"), list) and len(options["file"]) > 1
+    alone = len(tables) == 1 and not several and not _setting(comments, "method|save_warmup")
     chains = options.get("chains", None if alone else 1)
     return [
         _draws_of(_without_summaries(x), comments, options.get("warmup"), chains) for x in tables
@@ -67,18 +62,26 @@ def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
 
 
 def _without_summaries(table: Table) -> Table:
-    rows = [
-        row
-        for row, x in enumerate(table.labels(0))
-        if x.casefold() in ("average", "stdev") or role_of(x) in _SUMMARIES or is_total(x)
-        if not x.isdecimal() and not re.fullmatch(r"[\d.]+", x) and is_counter(table.headings[0])
-    ]
+    labels, lines = table.labels(0), table.sheet.lines
+    apart = [k for k in range(max(len(table) - 5, 20), len(table)) if lines[k + 1] > lines[k] + 1]
+    if apart and lines[apart[0]] == lines[1] + apart[0] - 1 and not _SUMMARY.match(labels[-1]):
+        table.account.doubt(
+            f"the rows from line {lines[apart[0] + 1]} stand apart, and counted as draws. If they "
+            "are summaries, remove them."
+        )
+    rows = [row for row, label in enumerate(labels) if _SUMMARY.match(label)]
+    # In long form the first column may name parameters, and one of those may be called mean.
+    if not is_counter(table.headings[0]) and 2 * sum(map(is_numeral, labels)) < len(labels):
+        return table
     if 2 * len(rows) > len(table):
         raise ModelError("its rows are summaries, such as a mean and an sd, and not draws.")
     return table.without(rows, "That is a summary, and no draw.")
 
 
 def _marked(table: Table, column: int) -> list[int]:
+    if len(set(table.labels(column))) == 1 and key_of(table.labels(column)[0]) not in _MARKS:
+        table.account.leave(column, "It marks no row apart.")
+        return []
     table.account.use(column, "the mark of warm-up")
     rows = []
     for row, cell in enumerate(table.labels(column)):
@@ -156,14 +159,15 @@ def _as_chains(table: Table, runs: list[list[int]], chains: Any) -> list[list[in
 def _restarts(table: Table) -> bool:
     """Whether a column counts the draws, and comes back to its first number."""
     counts = (table.labels(k) for k, x in enumerate(table.headings) if key_of(x) in _STEPS[:-1])
-    return any(own[0] in own[1:] for own in counts)
+    return any(own[0] in own[1:] and not is_missing(own[0]) for own in counts)
 
 
 def _first(table: Table, runs: list[list[int]], count: int) -> list[int]:
     """The rows of the first draws of each chain. In long form a draw has several."""
     keys = [key_of(heading) for heading in table.headings]
     chains = chain_of_each_row(table)
-    step = next((keys.index(key) for key in _STEPS[:-1] if key in keys), None)
+    counts = (keys.index(key) for key in _STEPS[:-1] if key in keys)
+    step = next((k for k in counts if not all(map(is_missing, table.cells(k)))), None)
     steps: Sequence[Any] = range(len(table)) if step is None else table.labels(step)
     found = []
     for run in runs:
@@ -191,9 +195,15 @@ def drifting(values: Mapping[str, Floats], chains: Sequence[str]) -> list[str]:
                 starts = (
                     abs(early.mean() - late.mean()) > max(1, 8 / len(early) ** 0.5) * late.std()
                 )
-                if (starts and late.std()) or _strays(own):
+                if (starts and late.std()) or all(map(_strays, _on_each_scale(own))):
                     found.append(name)
     return list(dict.fromkeys(found))
+
+
+def _on_each_scale(column: Floats) -> list[Floats]:
+    """A skewed rate has far values of its own, but not on the scale on which it is even."""
+    found = [column, *[np.log(column)] * bool(column.min() > 0)]
+    return found + [special.logit(column)] * bool(len(found) > 1 and column.max() < 1)
 
 
 def _strays(column: Floats) -> bool:

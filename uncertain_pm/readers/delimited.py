@@ -17,6 +17,7 @@ _COMMENT = re.compile(r"#(?: .*|#[^#].*|#+|[A-Za-z][a-z_]+ .*)?")  # but not #DI
 _KNITTED = re.compile(r"(?m)^#[#>](?: |$)")  # what knitr and reprex put before R's output
 #: Markdown's rule under a header, and its fences.
 _RULE = re.compile(r"\|?(?: *(?::-+:?|-+:|-{4,}) *\|)+ *[-:]* *|```\w*")
+_P_VALUE = re.compile(r"Pr\(>(\||&#124;)[tz]\1\)")  # R's heading, which holds delimiters
 _SAMPLE = 20_000
 
 
@@ -33,6 +34,7 @@ def split_table(text: str, delimiter: str | None, decimal: str | None) -> Split:
         return Split(bracketed_rows(bracketed[1], decimal), " ", [], [])
     if stated := re.match(r'"?sep=(.)"?\n', text):  # Excel's own marker
         delimiter, text = delimiter or stated[1], text[stated.end() - 1 :]
+    text = _P_VALUE.sub("p.value", text)
     if _is_knitted(text):
         text = _KNITTED.sub("", re.sub(r"(?m)^(?!#[#>])(?=.)", "> ", text))
     lines = ["" if _RULE.fullmatch(line) else line for line in text.split("\n")]

@@ -54,6 +54,9 @@ def describe(given: Mapping[str, Any]) -> Described:
     if sd == 0 or (ends and ends[0] == ends[1] and sd is None and centres):
         doubt = f"({facts}) counts as known exactly. Was the fit at a boundary, or is it rounded?"
         return Described(keys, "", doubt if ends else "")
+    if ends and sd and sd < 1e-3 and abs(keys.get("value", 0) - 1) < sd / 10 + 1e-7:
+        doubt = f"({facts}) is all but certain to be 1. Was the fit at a boundary?"
+        return Described(keys | {"dist": "normal", "sd": sd}, "", doubt)
     by_sd = keys | {"dist": dist or "normal", "sd": sd}
     if not ends:
         if sd is None and dist and "interval" in keys:
@@ -65,6 +68,17 @@ def describe(given: Mapping[str, Any]) -> Described:
         raise ModelError(f"its interval runs backwards, from {ends[0]:g} to {ends[1]:g}.")
     if not np.isfinite([*ends, *centres.values()]).all():
         raise ModelError(f"its numbers must be finite: {facts}.")
+    centre, half = next(iter(centres.values()), np.nan), rounding(ends) / 2
+    # A lopsided interval that ends at 0 or 1 was rounded to it.
+    if (
+        ends[1] == 1
+        and ends[0] > 0
+        and 0 < 1 - centre < 0.8 * (centre - ends[0])
+        and dist != "normal"
+    ):
+        ends = [ends[0], 1 - min(half, (1 - centre) / 2)]
+    elif ends[0] == 0 and 0 < centre < 0.8 * (ends[1] - centre) and dist != "normal":
+        ends = [min(half, centre / 2), ends[1]]
     family, centred = (dist, True) if dist else _family(centres, ends, score, sd)
     by_ends = keys | {"dist": family, "ci": _at_95(family, ends, score)}
     if sd is None:
@@ -72,7 +86,7 @@ def describe(given: Mapping[str, Any]) -> Described:
         return Described(by_ends, f"is {family} ({facts})", astray)
     from_ends = not (family == "normal" or (dist and dist != "logitnormal"))
     doubt = ""
-    if not centred or not _agrees(by_ends, sd, _rounding([sd]) + _rounding(ends) / 2):
+    if not centred or not _agrees(by_ends, sd, rounding([sd]) + rounding(ends) / 2):
         used = "interval" if from_ends else "standard error"
         doubt = f"({facts}) fits no {dist or 'usual'} distribution. Its {used} was used."
     source = "interval" if from_ends else "se"
@@ -81,7 +95,7 @@ def describe(given: Mapping[str, Any]) -> Described:
     )
 
 
-def _rounding(numbers: Any) -> float:
+def rounding(numbers: Any) -> float:
     """Half a unit of the last digit that any of them shows, and of the second decimal at most."""
     places = (int(Decimal(f"{x:.12g}").as_tuple().exponent) for x in numbers if np.isfinite(x))
     whole = max(map(abs, numbers)) >= 1
@@ -109,7 +123,7 @@ def _family(
         alone = [abs(median - centres["mean"])] if list(centres) == ["mean"] else []
         return min([max(gaps), *alone]) / width
 
-    slack = 2 * _rounding([*centres.values(), *ends]) / width
+    slack = 2 * rounding([*centres.values(), *ends]) / width
     if (least := miss("normal")) <= max(_CENTRED, min(slack, _ASTRAY)):
         # Near 1/2, an interval that is even on the logit scale is even as it stands too.
         as_logit = sd and _is_of_logit(ends, score, sd) and miss("logitnormal") <= least + slack
@@ -128,7 +142,7 @@ def _is_of_logit(ends: list[float], score: float, sd: float) -> bool:
     by_logit, plain = np.array([centre * (1 - centre) * (high - low), ends[1] - ends[0]]) / (
         2 * score
     )
-    return bool(abs(plain - sd) > 3 * abs(by_logit - sd) + _rounding([sd, *ends]))
+    return bool(abs(plain - sd) > 3 * abs(by_logit - sd) + rounding([sd, *ends]))
 
 
 @np.errstate(all="ignore")

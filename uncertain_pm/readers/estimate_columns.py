@@ -27,8 +27,8 @@ _SPELLINGS = {
     "l-95% ci; lower 95; 95%ci_low; lower.cl; asymp.lcl; val2.5pc",
     "ci high": "ci high; ci upper; upper ci; ucl; uci; conf.high; 97.5%; q97.5; q0.975; "
     "upper 95% ci; u-95% ci; upper 95; 95%ci_upp; upper.cl; asymp.ucl; val97.5pc",
-    "90 low": "5%; q5",
-    "90 high": "95%; q95",
+    "90 low": "5%; q5; l-90% ci",
+    "90 high": "95%; q95; u-90% ci",
     "vague low": "low; lower; lo",
     "vague high": "high; upper; hi",
     "interval": "range; interval",

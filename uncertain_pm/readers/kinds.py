@@ -37,7 +37,19 @@ def kind_of(headings: Iterable[object]) -> str | None:
     age, survival, births = (bool(keys & words) for words in (_AGE, _SURVIVAL, _BIRTHS))
     if (
         keys & _FATES
-        and keys & {"id", "age", "stage", "birth", "born", "dateofbirth"}
+        and keys
+        & {
+            "id",
+            "plant",
+            "animal",
+            "individual",
+            "tag",
+            "age",
+            "stage",
+            "birth",
+            "born",
+            "dateofbirth",
+        }
         and not (keys & (_SURVIVAL - {"alive"}))
     ):
         return "records"

@@ -46,7 +46,7 @@ def read_parameters(path: Path, options: Mapping[str, Any]) -> tuple[dict[str, A
         found[name] = found[name]._replace(doubt="") if fixed else found[name]
         stated = fixed or given.keys() & {"sd", "variance", "ci", "limits"}
         bare += [name] * (read.distribution is None and not stated)
-    if vague and 2 * sum(bool(x.doubt) for x in found.values()) > len(found):
+    if vague and 2 * sum("fits no" in x.doubt for x in found.values()) > len(found):
         raise _vague(table, vague)
     _account(table, columns, found, bare)
     return {name: x.keys for name, x in found.items()}, table.reading()
@@ -186,10 +186,12 @@ def _account(
         rhats = dict(zip(found, table.numbers(columns["rhat"]).tolist(), strict=True))
         if unmixed := [f"{name} ({x:g})" for name, x in rhats.items() if x > _UNMIXED]:
             account.doubt(f"Rhat is high for {listed(unmixed)}: the chains may not have converged.")
-    if "value" in columns and role_of(table.headings[columns["value"]]) == "beta":
+    headed = "value" in columns and role_of(table.headings[columns["value"]]) == "beta"
+    # RMark names a beta Phi:(Intercept), and a rate Phi g1 c1 a0 t1.
+    if headed or all(re.match(r"[A-Za-z]\w*:\S", x) for x in table.labels(columns["name"])):
         account.doubt(
-            "its estimates are MARK's betas, on the scale of the link and correlated. They are not "
-            "rates: give the real parameters, or these under [[regressions]] with invlogit."
+            "its estimates look like MARK's betas, on the scale of the link and correlated. They "
+            "are not rates: give the real parameters, or these under [[regressions]] with invlogit."
         )
     elif len(found) > 1 and any("intercept" in name.casefold() for name in found):
         account.doubt(

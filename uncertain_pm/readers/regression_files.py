@@ -5,14 +5,16 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from uncertain_pm import fields
 from uncertain_pm.errors import ModelError, listed, unknown
+from uncertain_pm.readers.error_bars import rounding
 from uncertain_pm.readers.estimate_names import as_name, flattened
 from uncertain_pm.readers.matrix_file import read_matrix_file
 from uncertain_pm.readers.parameter_table import named_rows
 from uncertain_pm.readers.printed_estimates import read_estimates
-from uncertain_pm.readers.table import key_of
-from uncertain_pm.reading import Reading, noting
+from uncertain_pm.reading import Reading, doubting, noting
 
 
 class Term(NamedTuple):
@@ -34,6 +36,20 @@ def read_terms(path: Path, options: Mapping[str, Any]) -> tuple[list[Term], Read
             table.account.leave(k, "The covariance gives the uncertainty.", matters=False)
     for k, role in {columns["name"]: "the term", value: "the estimate"}.items():
         table.account.use(k, role)
+    if {"ci low", "ci high"} <= columns.keys():
+        low, middle, high = (
+            table.numbers(k) for k in (columns["ci low"], value, columns["ci high"])
+        )
+        with np.errstate(all="ignore"):
+            plain, logs = (
+                np.nansum(np.abs(g(low) + g(high) - 2 * g(middle)) / (g(high) - g(low)))
+                for g in (np.positive, np.log)
+            )
+        if (low > 0).all() and plain > 3 * logs + 0.03 * len(table):
+            table.account.doubt(
+                "its intervals are lopsided, as those of odds ratios or of rates are. The "
+                "estimates must be on the scale of the link."
+            )
     errors = [math.nan] * len(table)
     if "sd" in columns:
         errors = table.numbers(columns["sd"]).tolist()
@@ -99,6 +115,13 @@ def read_covariance(
             raise ModelError(f"it has {len(grid)} rows, for {len(terms)} estimates.")
         labels = tuple(term.label for term in terms)
         reading += noting(f"{path.name}: its rows were taken in the order of the estimates.")
+    if len(grid) > 1 and all(row[k] == 1 for k, row in enumerate(grid)):
+        reading += doubting(f"{path.name}: its diagonal is all 1, as that of correlations is.")
+    if terms and labels and len(labels) > len(terms):
+        reading += doubting(
+            f"{path.name}: it has {len(labels)} terms, and the estimates {len(terms)}. Check that "
+            "both are of the same fit."
+        )
     if labels:
         if "terms" not in regression and not set(names) <= set(labels):
             if len(labels) != len(names):
@@ -122,8 +145,12 @@ def read_covariance(
 
 def _paired(names: list[str], labels: tuple[str, ...]) -> list[str]:
     """Each estimate's term: the one of its own name, and for the rest those left, in order."""
-    spelt = {key_of(label): label for label in labels}
-    own = {name: spelt.pop(key_of(name)) for name in names if key_of(name) in spelt}
+
+    def key(text: str) -> str:
+        return as_name(text).replace("intercept", "Intercept")
+
+    spelt = {key(label): label for label in labels}
+    own = {name: spelt.pop(key(name)) for name in names if key(name) in spelt}
     left = (label for label in labels if label not in own.values())
     return [own.get(name) or next(left) for name in names]
 
@@ -144,8 +171,7 @@ def check_errors(regression: Mapping[str, Any], terms: list[Term]) -> None:
     for k, (label, row) in enumerate(zip(regression["terms"], rows, strict=False)):
         if isinstance(row, list) and k < len(row) and isinstance(row[k], int | float):
             root, error = math.sqrt(max(row[k], 0)), errors[label]
-            rounding = 0.005 if error == round(error, 2) else 0.0
-            if abs(root - error) > 0.02 * error + rounding:
+            if math.isfinite(error) and abs(root - error) > 0.02 * error + rounding([error]):
                 raise ModelError(
                     f"{label} has the standard error {error:g}, but the covariance gives it "
                     f"{root:.6g}. Check that both are of the same fit, and in the same order."

@@ -111,7 +111,11 @@ def table_span(rows: list[Row], is_data: Callable[[object], bool], kind: str) ->
             return len(cells) == 1 < usual - 1 and not any(map(is_data, rows[k + 1][1]))
         if any(map(is_data, cells)):
             return apart
-        if len(cells) == usual - 1 > 1 and rows[k][1][0] == "" and is_data(rows[k + 1][1][-1]):
+        if (
+            len(cells) == usual - 1 > 1
+            and rows[k][1][0] == ""
+            and is_data(filled(rows[k + 1][1])[-1])
+        ):
             return False  # a header, above R's row names
         return len(cells) < usual - 1 or apart or (len(cells) == 1 and " " in str(cells[0]))
 
