@@ -78,7 +78,7 @@ def read_fates(
     records = _Records(frame, {"stage": "stage", "fate": "fate"})
     with columns.in_file(frame):
         if censuses:
-            _pair_censuses(records, time)
+            _pair_censuses(records, time, named)
         given = None if stages is None else read_stages(stages, len(fields.items(stages, "stages")))
         _leave_the_stageless(records, [*(given or ()), *more], named)
         names, number = _stages(records, given, more)
@@ -86,6 +86,7 @@ def read_fates(
         fate = _fates(records, names, number, named)
         counts = _offspring(records, names, start, offspring)
         _question_repeats(records, time)
+        _question_the_risen(records, time, fate)
     return Fates(
         names,
         start,
@@ -110,7 +111,7 @@ def _identities(records: _Records, when: Any) -> list[list[str]]:
     return who
 
 
-def _pair_censuses(records: _Records, time: Any) -> None:
+def _pair_censuses(records: _Records, time: Any, named: Mapping[str, str]) -> None:
     """Give each row the stage of the same individual at the next census as its fate."""
     frame, heading = records.frame, heading_of(records.frame, time)
     when, ids = column(frame, time), frame["id"].map(code_of)
@@ -118,6 +119,11 @@ def _pair_censuses(records: _Records, time: Any) -> None:
     times, census = np.unique(when, return_inverse=True)
     who = _identities(records, census)
     keys = pd.MultiIndex.from_arrays([*who, census])
+    if len(set(who[0])) > len({plain(x) if x[:1].isalpha() else x for x in who[0]}):
+        records.say(
+            "some ids differ only in their capitals or punctuation, and counted as different "
+            "individuals. If they are the same, it seems to vanish: spell them alike."
+        )
     refuse(
         frame,
         keys.duplicated(),
@@ -130,7 +136,9 @@ def _pair_censuses(records: _Records, time: Any) -> None:
         )
     following = keys.get_indexer(pd.MultiIndex.from_arrays([*who, census + 1]))
     later = frame["stage"].to_numpy(object)[following]
-    alive = np.array([USUAL.get(code_of(x), "alive") == "alive" for x in frame["stage"]])
+    alive = np.array(
+        [(USUAL | dict(named)).get(code_of(x), "alive") == "alive" for x in frame["stage"]]
+    )
     alive &= frame["stage"].map(code_of).to_numpy() != BLANK
     last = pd.Series(np.where(alive, census, -1)).groupby(list(map(np.array, who))).transform("max")
     missed = ((following < 0) | ~alive[following]) & (last.to_numpy() > census + 1)
@@ -139,8 +147,15 @@ def _pair_censuses(records: _Records, time: Any) -> None:
     if missed.any():
         records.say(
             f"after {places(frame, missed)} the individual was not seen alive, but it was later. "
-            "Those fates count as not known. If others were missed and never seen again, they are "
-            "among the dead or the lost. Give dormancy a stage of its own."
+            "Those fates count as not known. If many are missed, survival is too low: give "
+            "dormancy a stage of its own, or estimate survival by capture-recapture."
+        )
+    numbers = frame.drop(columns=["id", "stage", time]).select_dtypes("number")
+    unnoted = (frame["stage"].map(code_of) == BLANK) & (numbers > 0).any(axis=1)
+    if named.get(BLANK) == "dead" and unnoted.any():
+        records.say(
+            f"in {places(frame, unnoted)} an empty stage counted as dead, though the row holds "
+            "other data. If the stage was only not noted, survival is too low."
         )
     records.roles |= {"id": "id", time: "census"}
     records.say(f"each fate is the stage of the same id in the next {heading}.", matters=False)
@@ -358,4 +373,18 @@ def _question_repeats(records: _Records, time: Any) -> None:
         records.say(
             "the records of one individual in different censuses count as independent.",
             matters=False,
+        )
+
+
+def _question_the_risen(records: _Records, time: Any, fate: Integers) -> None:
+    frame = records.frame
+    if "id" not in frame or time is None:
+        return
+    when = pd.to_numeric(frame[time], errors="coerce").to_numpy(float)
+    who = _identities(records, _labels(frame[time]))
+    last = pd.Series(when).groupby(list(map(np.array, who))).transform("max").to_numpy()
+    if (risen := (fate == DEAD) & (when < last) & (np.array(who[0]) != "")).any():
+        records.say(
+            f"in {places(frame, risen)} the fate is dead, but that id has a later record. Unless "
+            "ids are used again, it was missed or dormant, and survival is too low."
         )

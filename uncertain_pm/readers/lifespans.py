@@ -25,6 +25,7 @@ _ANSWERS = {
     **dict.fromkeys(("died", "dead", "death", "event"), ("dead", "alive")),
     **dict.fromkeys(("alive", "survived", "censored"), ("alive", "dead")),
 }
+_NEVER = date(2500, 1, 1).toordinal()  # databases write 9999-12-31
 _SAID = {"left": "alive when last seen", "": "nothing"}
 
 
@@ -86,6 +87,11 @@ def _decoded(
     counts = Counter(codes)
     meanings = USUAL | {"censored": "alive"}
     answers = _ANSWERS["died"] if key == "died" else _ANSWERS.get(plain(heading))
+    if key == "died" and _ANSWERS.get(plain(heading), answers) != answers and not named:
+        table.account.doubt(
+            f"{heading} was given as the column died, so 1 in it counted as a death. If 1 means "
+            "alive, give it as the column status."
+        )
     if not named.keys() & {*_YES, *_NO}:
         # R's Surv reads a status of 1 as a death, but as many people write 1 for the living.
         guessed = alone and counts.keys() <= {"0", "1"} and plain(heading) == "status"
@@ -181,6 +187,7 @@ def ages_from_dates(
             undated & (states == "lost")
         ),
         "it has no date of death. Give last_seen, or the option end": np.isnan(last),
+        "its date of death is no real one. Leave it empty for the living": death > _NEVER,
         "the death is before the birth": death < birth,
         "it was last seen before its birth": last < birth,
         "its entry is before its birth": entry < birth,
