@@ -6,13 +6,9 @@ from typing import Any
 import numpy as np
 
 from uncertain_pm import fields
-from uncertain_pm.errors import ModelError, at, listed
+from uncertain_pm.errors import ModelError, at
 from uncertain_pm.models.grids import left_certain, read_stages, square, worked_out
-from uncertain_pm.reading import Reading
-
-# benchmarks/coverage_lives.py measures what these thresholds let through.
-_FECUND = 1  # offspring each. Differences between parents add a variance that grows as its square
-_FEW = 20
+from uncertain_pm.reading import Reading, doubting
 
 
 def with_sample_sizes(spec: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -95,20 +91,13 @@ def assumed(spec: Mapping[str, Any], uncertain: Collection[str]) -> Reading:
     survival, reproduction = (worked_out(matrix[part]) for part in ("survival", "reproduction"))
     cells = (row[j] for row in (*survival, *reproduction) for j in sized)
     doubts = left_certain(cells, spec, uncertain, "sample_sizes")
-    births = {j: sum(row[j] for row in reproduction if not isinstance(row[j], str)) for j in sized}
-    poisson = "The sample sizes take each parent's offspring for a Poisson count."
-    if fecund := [str(j + 1) for j, total in births.items() if total > _FECUND]:
+    if any(row[j] and not isinstance(row[j], str) for row in reproduction for j in sized):
         doubts.append(
-            f"{poisson} If those in column {listed(fecund)} vary more, as they often do, "
-            "λ's range is too narrow. Give that fertility its standard error, or use "
-            "stage-fate on the records."
+            "The sample sizes take offspring for Poisson counts, and what none did for impossible. "
+            "If parents differ more, or are few, λ's range is too narrow. Give fertility its "
+            "standard error, or use stage-fate on the records."
         )
-    elif few := [str(j + 1) for j in sized if births[j] and matrix["sample_sizes"][j] < _FEW]:
-        doubts.append(
-            f"With fewer than {_FEW} individuals in column {listed(few)}, λ's range may be too "
-            "narrow: what none of them did counts as impossible, and offspring as Poisson counts."
-        )
-    return Reading((poisson,) * any(births.values()), tuple(doubts))
+    return doubting(*doubts)
 
 
 def _observed(grid: list[list[Any]], column: int, letter: str) -> dict[str, tuple[int, float]]:
