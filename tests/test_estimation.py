@@ -279,7 +279,7 @@ def test_checks_a_week_apart():
     days = pd.DataFrame({"age": 7 * weeks, "died": 1})
     found = upm.fit_survival(days, rounded="up", check_interval=7).estimate
     assert_allclose(found * [7, 1, 7], right, rtol=1e-5)
-    with pytest.warns(upm.ModelWarning, match="multiples of 7"):
+    with pytest.warns(upm.ModelWarning, match="in steps of 7"):
         upm.fit_survival(days)
 
 
@@ -321,3 +321,35 @@ def test_a_count_on_the_day_of_first_breeding():
     counts = pd.DataFrame({"id": owner, "age": 8 + day, "offspring": np.where(day, 4, 2)})
     with pytest.warns(upm.ModelWarning, match="half a count earlier|running totals"):
         assert_allclose(upm.fit_maternity(records, counts).estimate, [np.log(4), 0], atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:The living were taken")
+@pytest.mark.parametrize("interval", [1 / 12, 0.08333333])
+def test_monthly_checks_with_ages_in_years(interval):
+    rng = np.random.default_rng(1)
+    life, end = rng.geometric(0.05, 600) - 1, rng.integers(1, 48, 600)
+    months = pd.DataFrame({"age": np.minimum(life, end), "died": life < end})
+    right = upm.kaplan_meier(months, classes=[0, 12, 24, 36], step=12, rounded="down")
+    years = months.assign(age=months["age"] / 12)
+    found = upm.kaplan_meier(years, classes=range(4), rounded="down", check_interval=interval)
+    assert_allclose(found.step_survival, right.step_survival)
+
+
+@pytest.mark.parametrize("young", [[0] * 60, [0.1, 0.25, 0.5] * 20])
+def test_the_very_young_do_not_set_the_interval(young):
+    records = pd.DataFrame({"age": [*young, 1, 2, 2, 4, 4, 5, 6, 6, 7, 9], "died": 1})
+    found = upm.kaplan_meier(records, classes=[0, 1], rounded="down")
+    assert_allclose(found.step_survival, 10 / 70)
+
+
+def test_a_model_repeats_the_warnings_of_its_records():
+    records = pd.DataFrame({"age": np.random.default_rng(1).geometric(0.3, 100), "died": 1})
+    with pytest.warns(upm.ModelWarning, match="whole numbers"):
+        curve, drawn = (
+            upm.kaplan_meier(records, classes=[0, 2]),
+            upm.bootstrap(records, classes=[0, 2], n=9),
+        )
+        for given in ({"parameters": upm.survival_parameters(curve) | {"f": 1}}, {"draws": drawn}):
+            assert (
+                "whole numbers" in upm.check(upm.matrix_model([["s0"]], **given)).attrs["warnings"]
+            )

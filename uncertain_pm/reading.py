@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -32,3 +33,17 @@ def noting(*notes: str) -> Reading:
 
 def doubting(*doubts: str) -> Reading:
     return Reading(doubts=doubts)
+
+
+def reading_of(result: Any) -> Reading:
+    """The warnings and files of a result, for a model that is made from it. Else nothing."""
+    if not hasattr(result, "data_vars"):
+        return Reading()
+    doubts = tuple(str(result.attrs.get("warnings", "")).splitlines())
+    return Reading((), doubts, tuple(result.encoding.get("inputs", ())))
+
+
+class Sourced(dict[str, Any]):
+    """A parameter's table that remembers the reading of the records behind it."""
+
+    reading = Reading()

@@ -122,11 +122,21 @@ def fit_maternity(
         Path, Argument(metavar="OFFSPRING", help="A table of counts of offspring.")
     ],
     lower_threshold: Threshold = None,
+    rounded: Rounded = None,
+    breeding_rounded: BreedingRounded = None,
+    check_interval: Interval = None,
     **options: Any,
 ) -> Any:
     """Fit the rate of births against the time since first breeding."""
     counts = _counts(offspring, options)
-    return upm.fit_maternity(_read(records, options), counts, lower_threshold=lower_threshold)
+    return upm.fit_maternity(
+        _read(records, options),
+        counts,
+        lower_threshold=lower_threshold,
+        rounded=rounded,
+        breeding_rounded=breeding_rounded,
+        check_interval=check_interval,
+    )
 
 
 @command(*o.RECORDS, panel=_PANEL)

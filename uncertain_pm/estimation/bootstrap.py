@@ -137,7 +137,7 @@ def bootstrap(
         "step": step,
         "rounded": rounded,
         "breeding_rounded": breeding_rounded,
-        "check_interval": check_interval,
+        "check_interval": check_interval and float(check_interval),
     }
     coordinates = {"parameter": variable("parameter", texts(whole), "Parameter")}
     return assemble(

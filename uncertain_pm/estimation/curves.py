@@ -52,7 +52,7 @@ def until_death(lives: Lives, threshold: float | None) -> Times:
 def until_breeding(lives: Lives, threshold: float | None, earliest: float = 0.0) -> Times:
     """Those that die or are lost before they breed count as censored."""
     pace, bred = lives.pace(threshold), ~np.isnan(lives.first_breeding)
-    end = np.where(bred, lives.first_breeding, lives.age) * pace - earliest
+    end = np.where(bred, lives.first_breeding, lives.ended) * pace - earliest
     if earliest and (end[bred] <= 0).any():
         raise ModelError(f"earliest, {earliest:g}, must be below every age of first breeding.")
     entry = np.maximum(lives.entry * pace - earliest, 0)

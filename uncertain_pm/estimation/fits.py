@@ -39,7 +39,11 @@ def fit_survival(
     lives, threshold = _lives(records, lower_threshold)
     lives, rounded, doubts = placed(lives, rounded, check_interval)
     fits = _two_curves(curves.until_death(lives, threshold))
-    options = {"lower_threshold": threshold, "rounded": rounded, "check_interval": check_interval}
+    options = {
+        "lower_threshold": threshold,
+        "rounded": rounded,
+        "check_interval": check_interval and float(check_interval),
+    }
     return _fitted("fit_survival", records, fits, _CURVES, options, doubts=doubts)
 
 
@@ -91,21 +95,28 @@ def fit_first_breeding(
         "earliest": start,
         "lower_threshold": threshold,
         "breeding_rounded": rounded,
-        "check_interval": check_interval,
+        "check_interval": check_interval and float(check_interval),
     }
     names = [f"onset_{name}" for name in _CURVES]
     return _fitted("fit_first_breeding", records, fits, names, options, more, doubts)
 
 
 def fit_maternity(
-    records: pd.DataFrame, offspring: pd.DataFrame, *, lower_threshold: float | None = None
+    records: pd.DataFrame,
+    offspring: pd.DataFrame,
+    *,
+    lower_threshold: float | None = None,
+    rounded: str | None = None,
+    breeding_rounded: str | None = None,
+    check_interval: float | None = None,
 ) -> xr.Dataset:
     """Fit the maternity exp(c1 + c2 · r), r being the time since first breeding, as Poisson counts.
 
     `offspring` has a row for each count, zeros included: `id`, the `age` at the count, `offspring`,
     and the `duration` since the last count if that is not 1. With `lower_threshold`, r and the
     rate are in degree days, and each count has the offset log(degree days). The errors allow for
-    counts that vary more than Poisson counts, and for mothers that differ.
+    counts that vary more than Poisson counts, and for mothers that differ. The options for rounded
+    ages are those of `fit_survival` and `fit_first_breeding`.
 
     >>> records = pd.DataFrame({"id": ["a"], "age": 9, "died": 1, "first_breeding": 5})
     >>> counts = pd.DataFrame({"id": "a", "age": [6, 7, 8], "offspring": [8, 4, 2]})
@@ -113,16 +124,23 @@ def fit_maternity(
     -0.6931
     """
     lives, threshold = _lives(records, lower_threshold, "first_breeding")
+    lives, rounded, doubts = placed(lives, rounded, check_interval)
+    lives, breeding_rounded, more_doubts = placed_breeding(lives, breeding_rounded, check_interval)
     counts = read_counts(offspring, records, lives)
     fit, dispersion = curves.maternity(counts, lives.pace(threshold), np.ones(len(lives.age)))
-    doubts = counts.doubts + few_mothers(counts)
+    doubts += more_doubts + counts.doubts + few_mothers(counts)
     more = {"dispersion": scalar(dispersion, "Dispersion (1 for Poisson counts)")}
     return _fitted(
         "fit_maternity",
         records,
         {"poisson": fit},
         ["c1", "c2"],
-        {"lower_threshold": threshold},
+        {
+            "lower_threshold": threshold,
+            "rounded": rounded,
+            "breeding_rounded": breeding_rounded,
+            "check_interval": check_interval and float(check_interval),
+        },
         more,
         doubts,
     )

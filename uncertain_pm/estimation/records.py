@@ -82,6 +82,11 @@ class Lives(NamedTuple):
     died_by: Floats
     bred_within: Floats  # the same, before `first_breeding`
 
+    @property
+    def ended(self) -> Floats:
+        """The age at death or last sighting; for a death between two checks, half way."""
+        return self.died_by - self.within / 2
+
     def take(self, rows: Integers) -> "Lives":
         return Lives._make(array[rows] for array in self)
 
@@ -143,7 +148,11 @@ def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives) -> Cou
             "begun half a count earlier."
         )
     begins = np.maximum(begins, onset[owner])
-    ends = np.minimum(age, lives.age[owner])
+    ends = np.minimum(age, lives.ended[owner])
+    # One that both began and died between two checks bred for a third of that time, on average.
+    brief = (lives.bred_within > 0) & (lives.within > 0) & (onset >= lives.ended)
+    last = brief[owner] & (np.abs(age - lives.died_by[owner]) < 1e-9)
+    begins = np.where(last, ends - lives.within[owner] / 3, begins)
     breeding = ends > begins
     refuse(
         frame,
@@ -151,7 +160,7 @@ def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives) -> Cou
         "it has offspring before its first breeding or after its death",
     )
     since = (begins + ends) / 2 - onset[owner]
-    if (ends - begins)[breeding].sum() < 0.9 * np.nansum(lives.age - lives.first_breeding):
+    if (ends - begins)[breeding].sum() < 0.9 * np.nansum(lives.ended - onset):
         doubts.append(
             "The counts cover less than 90% of the time spent breeding. If days without "
             "offspring were left out, or a count spans more than its duration, maternity is "

@@ -11,6 +11,7 @@ from uncertain_pm.arrays import Flags, Floats
 from uncertain_pm.estimation.records import Lives
 
 _COARSE = 20  # a life or a class of fewer intervals than this is moved by a twentieth by the choice
+_NEAR = 2e-3  # of an interval, for twelfths written to four decimals
 _MOST = 0.8  # of the ages on a grid; the rest are then exact
 
 
@@ -22,8 +23,7 @@ def placed(
     "down" is the age when last seen alive, and "up" that at which the death was found.
     """
     dead = lives.died > 0
-    # One or two ages can be whole by chance, so the living then count too.
-    unit, off, doubts = _grid(lives.age, dead | (dead.sum() < 3), interval, rounded)
+    unit, off, doubts = _grid(lives.age, dead, interval, rounded)
     spans = [(lives.age - lives.entry).sum() / max(dead.sum(), 1), *np.diff(classes).tolist()]
     if rounded is not None:
         rounded = fields.choice(rounded, "rounding", ("down", "up", "no"))
@@ -38,12 +38,23 @@ def placed(
             "age when last seen alive, survival is too low: set the option rounded to 'down'. If "
             "it is the age when found dead, set it to 'up'."
         )
-    else:
-        doubts += _straddled(lives.age[dead], classes)
+    doubts += _straddled(_onto(lives.age[dead], classes, unit), classes)
     if rounded in ("down", "up"):
         width = (unit or 1) * (dead & ~off)
-        until = lives.age + width * (rounded == "down")
+        until = _onto(lives.age + width * (rounded == "down"), classes, unit or 1)
+        until = np.where(off | (not unit), until, _tied(until, _NEAR * unit))
         lives = lives._replace(died_by=until, within=np.minimum(until - lives.entry, width))
+    last = classes[-1] if classes else lives.age.max()
+    if (
+        rounded == "down"
+        and min(spans) < _COARSE * unit
+        and (~dead & ~off & (lives.age < last)).mean() > 0.1
+    ):
+        doubts.append(
+            "The living were taken to be last checked at exactly their ages, as at a census. If "
+            "those are completed years, and they were watched into the next, survival is too low: "
+            "give their dates."
+        )
     return lives, rounded or "no", doubts
 
 
@@ -65,29 +76,50 @@ def placed_breeding(lives: Lives, rounded: Any, interval: Any) -> tuple[Lives, s
 
 
 def _steps(unit: float) -> str:
-    return "whole numbers" if unit == 1 else f"multiples of {unit:.6g}"
+    return "whole numbers" if unit == 1 else f"in steps of {unit:.6g}"
 
 
 def _grid(ages: Floats, chosen: Flags, given: Any, rounded: Any) -> tuple[float, Flags, list[str]]:
     """The interval between checks, or 0; the few ages that are off it; and a warning of a guess."""
 
-    def off(unit: float) -> Flags:
-        return np.abs(ages / unit - np.round(ages / unit)) > 1e-6
+    def off(unit: float, origin: float) -> Flags:
+        steps = (ages - origin) / unit
+        return np.abs(steps - np.round(steps)) > _NEAR
 
-    def fits(unit: float) -> bool:
-        return bool(chosen.any() and 1 - off(unit)[chosen].mean() >= _MOST)
+    def fits(unit: float, origin: float) -> bool:
+        # An age of 0 is on any grid, and the very young are often aged more finely.
+        telling = chosen & (ages >= unit * (1 - _NEAR))
+        telling = telling if telling.sum() >= 3 else ages > 0  # one or two can fit by chance
+        return bool(telling.any() and 1 - off(unit, origin)[telling].mean() >= _MOST)
 
+    values, counts = np.unique(ages[chosen & (ages > 0)], return_counts=True)
+    origin, gaps = values[np.argmax(counts)] if len(values) else 0.0, np.diff(values[counts > 1])
     if given is not None:
         unit = fields.positive(given, "check_interval")
-        return unit, off(unit) & fits(unit), []
-    values, counts = np.unique(ages[chosen], return_counts=True)
-    gaps = np.diff(values[counts > 1])
+        return unit, off(unit, origin) & fits(unit, origin), []
     # Any two or three ages lie on some grid. It takes many that are alike to show one.
-    plain = len(gaps) > 1 and chosen.sum() >= 10 and fits(float(gaps.min()))
-    unit = float(f"{gaps.min():.12g}") if plain else 1.0 * fits(1.0)
-    guess = f"The checks were taken to be {unit:.6g} apart. Give the option check_interval."
-    doubts = [guess] * (rounded in ("down", "up") and unit not in (0, 1))
-    return unit, off(unit or 1) & bool(unit), doubts
+    tried = [(1.0, 0.0)]
+    if len(gaps) > 1 and chosen.sum() >= 10:
+        span = gaps.sum() / np.round(gaps / gaps.min()).sum()
+        tried.insert(int(span < 1), (float(f"{span:.12g}"), origin))
+    unit, origin = next((pair for pair in tried if fits(*pair)), (0.0, 0.0))
+    guess = f"The checks were taken to be {unit or 1:.6g} apart. Give the option check_interval."
+    doubts = [guess] * bool(rounded in ("down", "up") and unit != 1 and (ages[chosen] > 0).any())
+    return unit, off(unit or 1, origin) & bool(unit), doubts
+
+
+def _tied(ages: Floats, near: float) -> Floats:
+    """A death and a sighting at one check must tie, whatever the sums behind their ages."""
+    values, back = np.unique(ages, return_inverse=True)
+    starts = np.diff(values, prepend=-np.inf) > near
+    return values[starts][np.cumsum(starts) - 1][back]
+
+
+def _onto(ages: Floats, edges: Sequence[float], unit: float) -> Floats:
+    """An age that only rounding keeps from the edge of a class is at it."""
+    for edge in edges:
+        ages = np.where(np.abs(ages - edge) < _NEAR * unit, edge, ages)
+    return ages
 
 
 def _straddled(deaths: Floats, classes: Sequence[float]) -> list[str]:

@@ -15,6 +15,7 @@ from uncertain_pm.estimation import classes as by_class
 from uncertain_pm.estimation import curves
 from uncertain_pm.estimation.records import read_lives
 from uncertain_pm.estimation.rounding import placed
+from uncertain_pm.reading import Sourced, reading_of
 
 
 def kaplan_meier(
@@ -98,7 +99,7 @@ def kaplan_meier(
         "step": step,
         "event": event,
         "rounded": rounded,
-        "check_interval": check_interval,
+        "check_interval": check_interval and float(check_interval),
     }
     return assemble(
         "kaplan_meier",
@@ -143,7 +144,7 @@ def survival_parameters(
             f"the result has {count} classes, for {len(names)} names. Give kaplan_meier the "
             "classes."
         )
-    parameters = {}
+    parameters: dict[str, Any] = {}
     for k, name in enumerate(names):
         ages = result["age_class"].values[k]
         ends = ("", "_error", "_low", "_high")
@@ -152,7 +153,7 @@ def survival_parameters(
             raise ModelError(f"the records do not cover the ages {ages}.")
         mean, sd = by_class.as_beta(found)
         spread = {"dist": "beta", "mean": mean, "sd": sd}
-        parameters[name] = ({"value": value, "limits": [0.0, value]} if as_limits else spread) | {
-            "label": f"Survival, ages {ages}"
-        }
+        table = {"value": value, "limits": [0.0, value]} if as_limits else spread
+        parameters[name] = Sourced(table | {"label": f"Survival, ages {ages}"})
+        parameters[name].reading = reading_of(result)
     return parameters

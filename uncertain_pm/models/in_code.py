@@ -13,7 +13,7 @@ from uncertain_pm.models.grids import PARTS, in_order
 from uncertain_pm.models.model import Model
 from uncertain_pm.models.text import as_text
 from uncertain_pm.parameters.parameter import as_table
-from uncertain_pm.reading import Reading
+from uncertain_pm.reading import Reading, Sourced, reading_of
 
 Tables = Sequence[Mapping[str, Any]]
 
@@ -163,9 +163,14 @@ def from_spec(spec: Mapping[str, Any], **options: Any) -> Model:
 
 
 def _inputs(sections: Sections) -> Reading:
-    """The files behind draws that are a result, such as a bootstrap's."""
-    encoding = getattr(sections.get("draws"), "encoding", None)
-    return Reading(files=tuple(encoding.get("inputs", ())) if isinstance(encoding, dict) else ())
+    """What comes with draws or parameters that were estimated from records."""
+    tables = sections.get("parameters")
+    own = (
+        [x.reading for x in tables.values() if isinstance(x, Sourced)]
+        if isinstance(tables, Mapping)
+        else []
+    )
+    return sum(own, reading_of(sections.get("draws")))
 
 
 def _spec(sections: Sections) -> dict[str, Any]:
