@@ -76,6 +76,7 @@ def test_a_jump_is_no_crossing():
             analyse(model)
 
 
+@pytest.mark.filterwarnings("ignore:The sample sizes take")
 def test_shares_on_the_boundary_are_possible():
     parts = {"survival": [[0.3, 0], [0.5, 0.55]], "reproduction": [[0, 0.35], [0, 0]]}
     model = upm.matrix_model(**parts, sample_sizes=[40, 25])

@@ -243,6 +243,7 @@ def test_mothers_that_differ_widen_the_errors_of_maternity():
     assert fit.estimate_error[1] > 0.8 * drawn.estimate_error[1]
 
 
+@pytest.mark.filterwarnings("ignore:The ages .* are whole numbers")
 def test_no_time_is_counted_twice():
     records = pd.DataFrame({"id": range(12), "age": 8.5, "died": 0, "first_breeding": 5})
     owner, half = np.divmod(np.arange(12 * 7), 7)
@@ -255,6 +256,7 @@ def test_no_time_is_counted_twice():
         upm.fit_maternity(records, counts.assign(duration=0.5, offspring=2 * half + 2))
 
 
+@pytest.mark.filterwarnings("ignore:The sample sizes take")
 def test_fractions_count_as_numbers(write):
     typed, plain = ([["8/40", 0], ["14/40", "20/25"]], [[0.2, 0], [0.35, 0.8]])
     options = {"reproduction": [[0, 0.6], [0, 0]], "sample_sizes": [40, 25]}
@@ -265,12 +267,9 @@ def test_fractions_count_as_numbers(write):
         upm.matrix_model(survival=[[0.2, 0], [0.35, "s"]], parameters={"s": 0.8}, **options)
 
 
-@pytest.mark.parametrize(
-    ("births", "size", "message"), [(50, 40, "vary more"), (1, 8, "fewer than")]
-)
-def test_sample_sizes_that_may_give_too_narrow_a_range(births, size, message):
-    with pytest.warns(upm.ModelWarning, match=message):
-        upm.matrix_model(survival=[[0.5]], reproduction=[[births]], sample_sizes=[size])
+def test_a_fertility_that_rests_on_a_sample_size_is_questioned():
+    with pytest.warns(upm.ModelWarning, match="Poisson counts"):
+        upm.matrix_model(survival=[[0.5]], reproduction=[[0.8]], sample_sizes=[50])
 
 
 def test_checks_a_week_apart():
@@ -315,6 +314,7 @@ def test_first_breeding_seen_at_daily_checks():
         upm.fit_first_breeding(records, earliest=7)
 
 
+@pytest.mark.filterwarnings("ignore:The ages .* are whole numbers")
 def test_a_count_on_the_day_of_first_breeding():
     records = pd.DataFrame({"id": range(12), "age": 12, "died": 1, "first_breeding": 8})
     owner, day = np.divmod(np.arange(60), 5)

@@ -175,9 +175,9 @@ def test_an_individual_entered_twice():
     records = two_stages().assign(id=np.arange(80) % 40)
     with pytest.warns(upm.ModelWarning, match="rows 41, 42.* id has been used already"):
         upm.stage_fate_model(records)
-    with pytest.warns(upm.ModelWarning, match="^The column year was not used") as caught:
+    with pytest.warns(upm.ModelWarning, match="^The column year|has a later record") as caught:
         upm.stage_fate_model(records.assign(year=np.arange(80) // 40))
-    assert len(caught) == 1
+    assert len(caught) == 2
 
 
 def test_fates_from_a_row_for_each_census(quiet):

@@ -111,6 +111,8 @@ def sensitivity_prcc(trial, case):
         return  # what a share is adjusted for is a matter of convention
     if np.mean(np.diff(np.sort(case.rates[defined])) < 1e-11) > 0.02:
         return  # where λ is flat, rounding decides its ranks
+    names = [name for name in names if name in case.used or name not in parameters.rows]
+    result = result.sel(parameter=names)
     ranks = stats.rankdata([case.draws[name][defined] for name in names], axis=1)
     outcome = stats.rankdata(case.rates[defined])
     for name in _some(trial, result, 3):
