@@ -52,7 +52,7 @@ class Finding(NamedTuple):
 
 
 def _shown(name: str, value: float) -> str:
-    return f"{value:.5f}" if name == "λ" else f"{value:.5g}"
+    return f"{value:.5f}" if name == "λ" and 0.01 < value < 100 else f"{value:.5g}"
 
 
 def _or_nan(measure: Measure, model: Any, values: Values) -> Floats:
