@@ -82,3 +82,12 @@ def test_formulas_called_a11_are_one_matrix(write):
     rates = write("p.csv", "name,value\na11,0.1\na12,2\na21,0.3\na22,0.4")
     model = upm.load(write("m.csv", "a11,a12\na21,a22"), parameters=rates)
     assert_array_equal(model.matrix(), [[0.1, 2], [0.3, 0.4]])
+
+
+def test_an_annual_periodicity_is_no_time_step(write):
+    path = write(
+        "c.csv", "id,AnnualPeriodicity,a11,a12,a21,a22\n1,1,0,2,0.5,0.1\n2,0.2,0,2,0.5,0.1"
+    )
+    assert upm.load(path, id=1).time_step == "1 year"
+    with pytest.warns(upm.ModelWarning, match="steps per year in some releases"):
+        assert upm.load(path, id=2).time_step == ""

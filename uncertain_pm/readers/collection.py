@@ -21,7 +21,7 @@ from uncertain_pm.readers.matrix_file import read_matrices
 from uncertain_pm.readers.matrix_record import Record, chosen
 from uncertain_pm.readers.plain import plain_model, read_share
 from uncertain_pm.readers.table import key_of
-from uncertain_pm.reading import Reading
+from uncertain_pm.reading import Reading, doubting
 from uncertain_pm.sampling.design import read_design
 
 _STANDARD = {
@@ -265,13 +265,26 @@ def model_of(
         "time_step": f"{interval} year{'s' * (interval != '1')}" if interval else "",
     }
     spec = {key: text for key, text in words.items() if text} | {"parameters": parameters or {}}
+    if periodicity := _periodicity(record):
+        reading += doubting(
+            f"Its AnnualPeriodicity, {periodicity}, is steps per year in some releases of the "
+            "database and years per step in others. Take the time step from the original study."
+        )
     matrix = record.matrix._replace(reading=reading + record.matrix.reading)
     return plain_model(matrix, spec, survival=record.survival, **uncertainty)
 
 
 def _field(record: Record, name: str) -> str:
     known = {key_of(key): value for key, value in record.metadata.items()}
+    if name == "interval" and _periodicity(record):
+        return ""
     return next((known[k] for k in map(key_of, _STANDARD[name]) if known.get(k)), "")
+
+
+def _periodicity(record: Record) -> str:
+    """An AnnualPeriodicity other than 1. Some releases mean years per step, others the inverse."""
+    found = (x for key, x in record.metadata.items() if key_of(key) == "annualperiodicity")
+    return next((x for x in found if x not in ("", "1", "1.0", "NA")), "")
 
 
 def _citation(record: Record) -> str:

@@ -38,6 +38,11 @@ def read_matrices(
         if not isinstance(options.get(flag) or False, bool | np.bool_ | int):
             raise ModelError(f"{flag} must be true or false, without quotes.")
     database = compadre.read_database(path) if path.suffix.lower() in r_files.SUFFIXES else None
+    if database is not None and options.get("sheet") is not None:
+        raise ModelError(
+            "it holds a database, and the option sheet cannot choose among its objects. Save the "
+            "one that you want in a file of its own."
+        )
     if database is not None:
         records = [compadre.record_of(item, path.name) for item in database]
         reading = Reading((f"{path.name}: a database of {len(records):,} matrices.",), (), (path,))
