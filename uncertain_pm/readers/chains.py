@@ -202,8 +202,12 @@ def drifting(values: Mapping[str, Floats], chains: Sequence[str]) -> list[str]:
 
 def _on_each_scale(column: Floats) -> list[Floats]:
     """A skewed rate has far values of its own, but not on the scale on which it is even."""
-    found = [column, *[np.log(column)] * bool(column.min() > 0)]
-    return found + [special.logit(column)] * bool(len(found) > 1 and column.max() < 1)
+    if column.min() < 0 or not (inner := column[(column > 0) & (column != 1)]).size:
+        return [column]
+    found = [column, np.log(column.clip(inner.min()))]  # rounding makes a draw 0 or 1
+    if column.max() <= 1:
+        found.append(special.logit(column.clip(inner.min(), inner.max())))
+    return found
 
 
 def _strays(column: Floats) -> bool:

@@ -68,7 +68,7 @@ def describe(given: Mapping[str, Any]) -> Described:
         raise ModelError(f"its interval runs backwards, from {ends[0]:g} to {ends[1]:g}.")
     if not np.isfinite([*ends, *centres.values()]).all():
         raise ModelError(f"its numbers must be finite: {facts}.")
-    centre, half = next(iter(centres.values()), np.nan), rounding(ends) / 2
+    centre, half, printed = next(iter(centres.values()), np.nan), rounding(ends) / 2, ends
     # A lopsided interval that ends at 0 or 1 was rounded to it.
     if (
         ends[1] == 1
@@ -80,6 +80,7 @@ def describe(given: Mapping[str, Any]) -> Described:
     elif ends[0] == 0 and 0 < centre < 0.8 * (ends[1] - centre) and dist != "normal":
         ends = [min(half, centre / 2), ends[1]]
     family, centred = (dist, True) if dist else _family(centres, ends, score, sd)
+    ends = printed if family == "normal" else ends
     by_ends = keys | {"dist": family, "ci": _at_95(family, ends, score)}
     if sd is None:
         astray = f"({facts}) fits no usual distribution. Its interval was used." * (not centred)
@@ -98,7 +99,7 @@ def describe(given: Mapping[str, Any]) -> Described:
 def rounding(numbers: Any) -> float:
     """Half a unit of the last digit that any of them shows, and of the second decimal at most."""
     places = (int(Decimal(f"{x:.12g}").as_tuple().exponent) for x in numbers if np.isfinite(x))
-    whole = max(map(abs, numbers)) >= 1
+    whole = max(map(abs, numbers)) > 1
     return 0.5 * 10.0 ** min(*places, -1 if whole else -2, 0)
 
 

@@ -76,6 +76,10 @@ def take_terms(
         )
     for term in (term for term in chosen.values() if not math.isfinite(term.estimate)):
         raise ModelError(f"the term {term.label} has no estimate.")
+    for term in (term for term in chosen.values() if term.error == 0):
+        raise ModelError(
+            f"the term {term.label} has a standard error of 0. Save it with more digits."
+        )
     if len(set(chosen.values())) < len(chosen):
         raise ModelError("terms gives one term two names. Name the second under [define].")
     regression["estimates"] = {name: term.estimate for name, term in chosen.items()}
