@@ -353,3 +353,32 @@ def test_a_model_repeats_the_warnings_of_its_records():
             assert (
                 "whole numbers" in upm.check(upm.matrix_model([["s0"]], **given)).attrs["warnings"]
             )
+
+
+def test_exact_ages_among_intervals_against_scipy():
+    life = 3 * np.random.default_rng(1).weibull(1.5, 300)
+    records = pd.DataFrame({"age": np.where(life < 1, life, life // 1), "died": 1})
+    years = life[life >= 1] // 1
+    data = stats.CensoredData(uncensored=life[life < 1], interval=np.c_[years, years + 1])
+    shape, _, scale = stats.weibull_min.fit(data, floc=0)
+    assert_allclose(
+        upm.fit_survival(records, rounded="down").estimate[:2], [1 / scale, shape], rtol=1e-4
+    )
+
+
+def test_a_class_that_ends_between_two_checks_is_questioned():
+    records = pd.DataFrame({"age": np.random.default_rng(1).geometric(0.3, 200) - 0.5, "died": 1})
+    with pytest.warns(upm.ModelWarning, match="on either side of the age [13]"):
+        upm.kaplan_meier(records, classes=[0, 1, 3], rounded="up", check_interval=1)
+
+
+def test_the_threshold_from_daily_checks_and_past_the_optimum():
+    heat = np.repeat([15, 20, 25], 400)
+    ages = np.random.default_rng(1).normal(150, 12, 1200) / (heat - 5)
+    records = pd.DataFrame(
+        {"age": 99, "died": 1, "temperature": heat, "first_breeding": np.ceil(ages)}
+    )
+    found = upm.fit_lower_threshold(records, breeding_rounded="up")
+    assert abs(found.estimate[0] - 5) < 3 * found.estimate_error[0] < 0.6
+    with pytest.warns(upm.ModelWarning, match="not a straight line"):
+        upm.fit_lower_threshold(records.assign(first_breeding=ages * np.where(heat > 20, 1.3, 1)))

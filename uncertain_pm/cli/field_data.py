@@ -140,9 +140,16 @@ def fit_maternity(
 
 
 @command(*o.RECORDS, panel=_PANEL)
-def fit_lower_threshold(records: Records, **options: Any) -> Any:
+def fit_lower_threshold(
+    records: Records,
+    breeding_rounded: BreedingRounded = None,
+    check_interval: Interval = None,
+    **options: Any,
+) -> Any:
     """Estimate the temperature at which development stops."""
-    return upm.fit_lower_threshold(_read(records, options))
+    return upm.fit_lower_threshold(
+        _read(records, options), breeding_rounded=breeding_rounded, check_interval=check_interval
+    )
 
 
 @command("seed", *o.RECORDS, panel=_PANEL)

@@ -15,7 +15,7 @@ from uncertain_pm.arrays import Floats, Integers
 from uncertain_pm.errors import ModelError
 from uncertain_pm.estimation import classes as by_class
 from uncertain_pm.estimation import curves, onset
-from uncertain_pm.estimation.fits import few_mothers
+from uncertain_pm.estimation.fits import DEGREE_DAYS, few_mothers
 from uncertain_pm.estimation.records import read_counts, read_lives
 from uncertain_pm.estimation.rounding import placed, placed_breeding
 from uncertain_pm.estimation.survival import read_classes
@@ -107,6 +107,10 @@ def bootstrap(
         times = curves.until_death(lives, whole.get("lower_threshold"))
         doubts += by_class.doubts(times, curves.kaplan_meier(times), edges, step)
         notes = _widen(sample, times, edges, step, np.random.default_rng([seed, n]))
+    if degree_days:
+        doubts, notes = doubts + curves.bends(lives), [*notes, DEGREE_DAYS]
+    elif len(np.unique(np.nan_to_num(lives.temperature))) > 1:
+        notes.append("All temperatures are pooled. The option degree_days allows for them.")
     if len(lives.age) < _FEW_LIVES:
         doubts.append(
             f"With fewer than {_FEW_LIVES} individuals, resamples give too narrow a range."

@@ -65,7 +65,7 @@ def until_breeding(lives: Lives, threshold: float | None, earliest: float = 0.0)
 
 def _in_intervals(times: Times, exact: Callable[[Times], Fit]) -> Fit:
     assert times.within is not None
-    if (times.within[times.event > 0] <= 0).any():
+    if (times.end <= times.entry)[times.event > 0].any():
         raise ModelError("with ages rounded up, no event can be at the age of entry.")
     middles = Times(times.end - times.within / 2, times.event, times.entry)
     return Fit(*grouped.fit(*times[:3], times.within, exact(middles).estimates))
@@ -156,10 +156,30 @@ def _wider(one: Floats, other: Floats) -> Floats:
     return np.asarray(one @ (axes * ratios.clip(1)) @ axes.T @ one)
 
 
+def _speeds(lives: Lives) -> tuple[Floats, Floats]:
+    ages = lives.first_breeding - lives.bred_within / 2
+    return lives.temperature[ages > 0], 1 / ages[ages > 0]
+
+
+def bends(lives: Lives) -> list[str]:
+    """A warning if the mean speeds of development stray from their line, by an F test."""
+    temperature, speed = _speeds(lives)
+    kinds, which, sizes = np.unique(temperature, return_inverse=True, return_counts=True)
+    if len(kinds) < 3 or (spare := len(speed) - len(kinds)) < 1:
+        return []
+    means = (np.bincount(which, speed) / sizes)[which]
+    off = np.sum((means - np.polyval(np.polyfit(temperature, speed, 1), temperature)) ** 2)
+    limit = special.fdtri(len(kinds) - 2, spare, 0.999) * np.sum((speed - means) ** 2) / spare
+    doubt = (
+        "The speed of development is not a straight line against temperature, so the threshold is "
+        "wrong. Leave out temperatures near or past the optimum."
+    )
+    return [doubt] * bool(off / (len(kinds) - 2) > limit + 1e-12 * speed @ speed)
+
+
 def lower_threshold(lives: Lives) -> Fit:
     """Where 1 / (age at first breeding), as a line against temperature, reaches 0; and the line."""
-    bred = lives.first_breeding > 0
-    temperature, speed = lives.temperature[bred], 1 / lives.first_breeding[bred]
+    temperature, speed = _speeds(lives)
     if len(np.unique(temperature)) < 2 or len(speed) < 4:
         raise ModelError("the threshold needs four or more that bred, at two or more temperatures.")
     (slope, intercept), covariance = np.polyfit(temperature, speed, 1, cov=True)

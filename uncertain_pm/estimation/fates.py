@@ -119,9 +119,9 @@ def _pair_censuses(records: _Records, time: Any, named: Mapping[str, str]) -> No
     times, census = np.unique(when, return_inverse=True)
     who = _identities(records, census)
     keys = pd.MultiIndex.from_arrays([*who, census])
-    if len(set(who[0])) > len({plain(x) if x[:1].isalpha() else x for x in who[0]}):
+    if len(set(who[0])) > len({x.casefold() for x in who[0]}):
         records.say(
-            "some ids differ only in their capitals or punctuation, and counted as different "
+            "some ids differ only in their capitals, and counted as different "
             "individuals. If they are the same, it seems to vanish: spell them alike."
         )
     refuse(
@@ -150,7 +150,16 @@ def _pair_censuses(records: _Records, time: Any, named: Mapping[str, str]) -> No
             "Those fates count as not known. If many are missed, survival is too low: give "
             "dormancy a stage of its own, or estimate survival by capture-recapture."
         )
-    numbers = frame.drop(columns=["id", "stage", time]).select_dtypes("number")
+    plots = [c for c in frame if plain(c) in _PLOTS and list(frame).count(c) == 1]
+    absent = pd.Series((following < 0) & (census < len(times) - 1))
+    for name in plots if named.get(BLANK) == "dead" else ():
+        by_plot = absent.groupby([np.array(_labels(frame[name])), census])
+        if (gone := (by_plot.transform("all") & (by_plot.transform("size") > 4)).to_numpy()).any():
+            records.say(
+                f"after {places(frame, gone)} a whole {heading_of(frame, name)} has no record, and "
+                "all in it counted as dead. If it was not visited, survival is too low."
+            )
+    numbers = frame.drop(columns=["id", "stage", time, *plots]).select_dtypes("number")
     unnoted = (frame["stage"].map(code_of) == BLANK) & (numbers > 0).any(axis=1)
     if named.get(BLANK) == "dead" and unnoted.any():
         records.say(

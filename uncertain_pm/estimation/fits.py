@@ -15,6 +15,7 @@ from uncertain_pm.estimation.records import Counts, Lives, read_counts, read_liv
 from uncertain_pm.estimation.rounding import placed, placed_breeding
 
 _CURVES = ("rho", "kappa", "rate")
+DEGREE_DAYS = "Ages, earliest and rates are in degree days. A model of them needs a temperature."
 _LOOSE = 0.05  # of the curve's own time scale
 _FEW_MOTHERS = 10  # benchmarks/coverage_lives.py measures what this lets through
 
@@ -146,16 +147,29 @@ def fit_maternity(
     )
 
 
-def fit_lower_threshold(records: pd.DataFrame) -> xr.Dataset:
+def fit_lower_threshold(
+    records: pd.DataFrame,
+    *,
+    breeding_rounded: str | None = None,
+    check_interval: float | None = None,
+) -> xr.Dataset:
     """The `lower_threshold` of development: the temperature at which 1 / first_breeding would be 0.
+
+    The options are those of `fit_first_breeding`.
 
     >>> ages = {"first_breeding": [10, 10, 5, 5], "temperature": [15, 15, 25, 25]}
     >>> round(float(fit_lower_threshold(pd.DataFrame(ages).assign(age=20, died=1)).estimate[0]), 6)
     5.0
     """
-    fit = curves.lower_threshold(read_lives(records, "first_breeding", "temperature"))
+    lives = read_lives(records, "first_breeding", "temperature")
+    lives, rounded, doubts = placed_breeding(lives, breeding_rounded, check_interval)
+    fits, names = {"line": curves.lower_threshold(lives)}, ["lower_threshold", "slope", "intercept"]
+    options = {
+        "breeding_rounded": rounded,
+        "check_interval": check_interval and float(check_interval),
+    }
     return _fitted(
-        "fit_lower_threshold", records, {"line": fit}, ["lower_threshold", "slope", "intercept"], {}
+        "fit_lower_threshold", records, fits, names, options, doubts=doubts + curves.bends(lives)
     )
 
 
@@ -216,5 +230,6 @@ def _fitted(
         variables,
         coordinates,
         basis="exact",
+        notes=[DEGREE_DAYS] * (options.get("lower_threshold") is not None),
         doubts=doubts,
     )

@@ -14,19 +14,20 @@ def fit(
 ) -> tuple[Floats, Floats, float]:
     """The estimates, their covariance and the log likelihood. `start` is (ρ, κ), or ρ alone.
 
-    Each event lies in the `within` before its `end`.
+    Each event lies in the `within` before its `end`. Where that is 0, it is exact.
     """
     happened = event > 0
     rows, counts = np.unique(
-        np.column_stack([end, within * happened, entry]), axis=0, return_counts=True
+        np.column_stack([end, within * happened, entry, happened]), axis=0, return_counts=True
     )
-    end, within, entry = rows.T
-    some = within > 0
+    end, within, entry, happened = rows.T
+    some, exact = within > 0, (happened > 0) & (within == 0)
 
     def loss(logs: Floats) -> float:
         rate, shape = np.exp(np.append(logs, 0)[:2])
         before, after, first = ((rate * t.clip(0)) ** shape for t in (end - within, end, entry))
         dying = counts[some] @ np.log(-np.expm1(before - after)[some])
+        dying += counts[exact] @ np.log(shape * after[exact] / end[exact])
         return float(np.nan_to_num(counts @ (before - first) - dying, nan=1e300, posinf=1e300))
 
     with np.errstate(all="ignore"):

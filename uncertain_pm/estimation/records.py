@@ -96,7 +96,8 @@ class Lives(NamedTuple):
             return np.ones(len(self.age))
         if not (self.temperature > threshold).all():
             raise ModelError(
-                f"every temperature must be above the lower threshold, {threshold:.4g}."
+                f"every temperature must be above the lower threshold, {threshold:.4g}. Leave out "
+                "the individuals that were kept colder."
             )
         return self.temperature - threshold
 

@@ -40,10 +40,12 @@ def placed(
         )
     doubts += _straddled(_onto(lives.age[dead], classes, unit), classes)
     if rounded in ("down", "up"):
+        off &= lives.age < unit  # only the very young are aged more finely than the checks
         width = (unit or 1) * (dead & ~off)
         until = _onto(lives.age + width * (rounded == "down"), classes, unit or 1)
-        until = np.where(off | (not unit), until, _tied(until, _NEAR * unit))
+        until = np.where(off | (not unit), until, _tied(until, _near(unit)))
         lives = lives._replace(died_by=until, within=np.minimum(until - lives.entry, width))
+    doubts += _cut(lives, classes, _near(unit or 1))
     last = classes[-1] if classes else lives.age.max()
     if (
         rounded == "down"
@@ -61,7 +63,7 @@ def placed(
 def placed_breeding(lives: Lives, rounded: Any, interval: Any) -> tuple[Lives, str, list[str]]:
     """The same for first breeding, which is seen only after it has begun."""
     bred = ~np.isnan(lives.first_breeding)
-    unit, off, doubts = _grid(lives.first_breeding, bred, interval, rounded)
+    unit, _, doubts = _grid(lives.first_breeding, bred, interval, rounded)
     if rounded is not None:
         rounded = fields.choice(rounded, "rounding of first breeding", ("up", "no"))
     elif unit and bred.sum() > 2 and np.nanstd(lives.first_breeding) < _COARSE * unit:
@@ -71,7 +73,7 @@ def placed_breeding(lives: Lives, rounded: Any, interval: Any) -> tuple[Lives, s
             "breeding_rounded to 'up'. Otherwise set it to 'no'."
         )
     if rounded == "up":
-        lives = lives._replace(bred_within=np.where(bred & ~off, unit or 1.0, 0.0))
+        lives = lives._replace(bred_within=np.where(bred, unit or 1.0, 0.0))
     return lives, rounded or "no", doubts
 
 
@@ -84,7 +86,7 @@ def _grid(ages: Floats, chosen: Flags, given: Any, rounded: Any) -> tuple[float,
 
     def off(unit: float, origin: float) -> Flags:
         steps = (ages - origin) / unit
-        return np.abs(steps - np.round(steps)) > _NEAR
+        return np.abs(steps - np.round(steps)) * unit > _near(unit)
 
     def fits(unit: float, origin: float) -> bool:
         # An age of 0 is on any grid, and the very young are often aged more finely.
@@ -104,8 +106,34 @@ def _grid(ages: Floats, chosen: Flags, given: Any, rounded: Any) -> tuple[float,
         tried.insert(int(span < 1), (float(f"{span:.12g}"), origin))
     unit, origin = next((pair for pair in tried if fits(*pair)), (0.0, 0.0))
     guess = f"The checks were taken to be {unit or 1:.6g} apart. Give the option check_interval."
-    doubts = [guess] * bool(rounded in ("down", "up") and unit != 1 and (ages[chosen] > 0).any())
+    # With many deaths at each of a few ages, the checks were rarer than those ages' unit.
+    heaps = values[counts > 2]
+    sparse = (
+        len(heaps) > 1
+        and counts[counts > 2].sum() > _MOST * counts.sum()
+        and np.diff(heaps).mean() > 1.5
+    )
+    doubts = [guess] * bool(rounded in ("down", "up") and (unit != 1 or sparse) and len(values))
     return unit, off(unit or 1, origin) & bool(unit), doubts
+
+
+def _near(unit: float) -> float:
+    """How far rounding can take an age from its check. Twelfths are often given to two decimals."""
+    if abs(round(unit, 2) - unit) < 1e-9:
+        return 1e-6 * unit
+    return 0.0101 if 0.06 < unit < 1 else _NEAR * unit
+
+
+def _cut(lives: Lives, classes: Sequence[float], near: float) -> list[str]:
+    """A death between two checks cannot be placed on either side of an edge that lies between."""
+    for edge in classes:
+        count = np.sum((lives.died_by - lives.within < edge - near) & (edge + near < lives.died_by))
+        if count > 0.01 * lives.died.sum():
+            return [
+                f"{count:,} deaths lie between two checks on either side of the age {edge:g}, and "
+                "counted as after it. Let the classes end at ages at which there were checks."
+            ]
+    return []
 
 
 def _tied(ages: Floats, near: float) -> Floats:
@@ -118,7 +146,7 @@ def _tied(ages: Floats, near: float) -> Floats:
 def _onto(ages: Floats, edges: Sequence[float], unit: float) -> Floats:
     """An age that only rounding keeps from the edge of a class is at it."""
     for edge in edges:
-        ages = np.where(np.abs(ages - edge) < _NEAR * unit, edge, ages)
+        ages = np.where(np.abs(ages - edge) < _near(unit), edge, ages)
     return ages
 
 
