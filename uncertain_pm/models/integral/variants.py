@@ -223,7 +223,10 @@ class Variants:
             if room
             else "The limits allow no more classes: list values and weights where they matter"
         )
-        yield Choice("the number of lifelong classes", trials, remedy)
+        yield Choice(name := "the number of lifelong classes", trials, remedy)
+        # At a threshold or a kink in q, two numbers of classes can agree by chance.
+        if 1 in room[1:] and len({len(s.classes) for s in self._states if s.classes}) == 1:
+            yield Choice(f"{name}, raised by one", [trial(self.model, 1)], remedy, (name,))
 
     def _ages(self) -> Iterator[Choice]:
         dropping = [
