@@ -122,6 +122,8 @@ def sensitivity(
         else blank(("parameter",), (len(groups),), label)
         for key, label in _LABELS.items()
     }
+    if "noise" in study.scalars:
+        variables[f"{MAIN_INDEX[method]}_conf"].attrs["bias"] = float(study.scalars["noise"])
     if not found:  # undefined, rather than not asked for
         variables[MAIN_INDEX[method]].attrs.pop("optional")
     for key, label in (
@@ -287,10 +289,13 @@ class _Study:
         if method == "prcc":
             return self._prcc(values, inputs, outputs)
         # The spare axis is a parameter that does nothing, which shows the noise in an index.
+        order = self.rng.permutation(count)  # ties are split by row, and rows may be sorted
         found = {"pawn": indices.pawn, "delta": indices.delta}[method](
-            np.column_stack([inputs, unit[-1]]), outputs, self.rng
+            np.column_stack([inputs, unit[-1]])[order], outputs[order], self.rng
         )
         self.scalars["noise"] = found[MAIN_INDEX[method]][-1]
+        # Resampling cannot see the estimator's bias, which is about as large as that.
+        found[f"{MAIN_INDEX[method]}_conf"] += self.scalars["noise"]
         return {key: column[:-1] for key, column in found.items()}
 
     def _prcc(self, values: Values, inputs: Floats, outputs: Floats) -> Indices:

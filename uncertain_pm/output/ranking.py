@@ -19,6 +19,7 @@ def index_of(result: xr.Dataset, key: str) -> tuple[Floats, Floats, Floats]:
             errors * (special.ndtri(0.025 / len(values)) / special.ndtri(0.025) - 1),
         )
     errors, noise = result[f"{key}_conf"].values, float(result["noise"])
+    errors = errors - result[f"{key}_conf"].attrs.get("bias", 0)  # which all have alike
     return values, errors, 0 * values if np.isnan(noise) else noise + errors  # it has an error too
 
 
