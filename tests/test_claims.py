@@ -367,3 +367,10 @@ def test_a_small_level_far_from_the_nominal_one_is_checked_too():
         parameters={"cut": {"value": 0.05, "limits": [0, 0.2]}},
     )
     assert "Where this answer lies" in upm.tipping(model).attrs["warnings"]
+
+
+def test_a_survival_less_a_harvest_is_still_a_rate():
+    model = upm.matrix_model(
+        [[0, "f"], [0.3, "s - h"]], parameters={"f": 0.5, "s": 0.92, "h": 0.05}
+    )
+    assert said(upm.describe(model)).endswith("matters most in s.")

@@ -13,6 +13,7 @@ def scales_of(model: Model) -> list[str]:
     programs, space = model._dynamics.programs(), model._space
     linked = {*space.coefficients, *(name for name, x in space.nominal.items() if x < 0)}
     linked.update(name for name, p in space.parameters.items() if _DEGREES.fullmatch(p.unit))
-    linked.update(*[linked_names(program, linked) for program in programs or ()])
+    fractions = {name for name, x in space.nominal.items() if 0 <= x <= 1} - linked
+    linked.update(*[linked_names(program, linked, fractions) for program in programs or ()])
     other = "unknown" if programs is None else "natural"
     return ["link" if name in linked else other for name in model.parameters]

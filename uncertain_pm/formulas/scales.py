@@ -5,10 +5,13 @@ from collections.abc import Collection
 from uncertain_pm.formulas.program import Program
 
 
-def linked_names(program: Program, coefficients: Collection[str]) -> set[str]:
+def linked_names(
+    program: Program, coefficients: Collection[str], fractions: Collection[str]
+) -> set[str]:
     """Those in a link function, an exponent, a sum with a coefficient, or a difference.
 
-    Taking a share from 1 is no such difference. The T of 0.1 + 0.04 * T counts too, since another
+    Taking a share from 1, or one of the `fractions` from another, is no such difference.
+    The T of 0.1 + 0.04 * T counts too, since another
     zero for T would only change the 0.1.
     """
     steps, linked = program.steps, _in_lines(program)
@@ -18,6 +21,13 @@ def linked_names(program: Program, coefficients: Collection[str]) -> set[str]:
             position = step[1][0]
         return steps[position] == 1
 
+    def of_fractions(position: int) -> bool:
+        while isinstance(step := steps[position], tuple):
+            if step[0] != "-" or steps[step[1][1]] not in fractions:
+                return False
+            position = step[1][0]
+        return steps[position] in fractions
+
     for position, step in reversed(list(enumerate(steps))):
         if not isinstance(step, tuple) or step[0] in ("_log", "logit"):  # which undo a link
             continue
@@ -25,7 +35,7 @@ def linked_names(program: Program, coefficients: Collection[str]) -> set[str]:
         if (
             position in linked
             or name in ("exp", "invlogit", "_pnorm")
-            or (name == "-" and not from_one(position))
+            or (name == "-" and not from_one(position) and not of_fractions(position))
             or (name == "+" and any(steps[k] in coefficients for k in arguments))
         ):
             linked.update(arguments)
