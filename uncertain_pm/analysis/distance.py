@@ -166,8 +166,8 @@ def _notes(free: Sequence[str], length: float, proved: float, hole: str) -> list
     notes = []
     if np.isinf(proved):
         notes.append(
-            "The boundary cannot be reached within the limits, or the intervals where there are "
-            "none."
+            "By the parameters that were moved, the boundary cannot be reached within the limits, "
+            "or the intervals where there are none."
         )
     elif proved < length * (1 - 2 * PROVED):
         notes.append(

@@ -83,6 +83,9 @@ def boundary(
     )
     ax.plot([x.attrs["nominal"]], [y.attrs["nominal"]], **style.NOMINAL)
     ax.set(xlabel=style.axis_label(x.attrs), ylabel=style.axis_label(y.attrs), ylim=limits)
+    if result.attrs.get("undefined") or "Dirichlet" in result.attrs["notes"]:
+        caution = "The shading may cover values that are impossible, or leave the model undefined"
+        ax.set_xlabel(f"{ax.get_xlabel()}\n{caution}")
     ax.set_xlim(min(x.values[0], x.attrs["nominal"]), max(x.values[-1], x.attrs["nominal"]))
     return style.finish(
         ax, result, style.side_patches(target, 0.25 if dots is None else 0.9), ncols=2

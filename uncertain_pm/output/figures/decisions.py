@@ -94,6 +94,8 @@ def distance(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     reach = f"Distance {digits.number(length, digits=4)} in the {result.attrs['norm']}-norm"
     reach = claim(result, reach, f"{reach}, the least found")
     missing = claim(result, "is out of reach", "was not found")
+    if held := result.attrs.get("held", 0):
+        reach, missing = (f"{words}, with {held:,} held nominal" for words in (reach, missing))
     ax.set_xlabel(f"Change from the nominal value{units.get(result.attrs['weights'], '')}")
     return style.finish(
         ax, result, title=reach if np.isfinite(length) else f"The boundary {missing}"

@@ -44,7 +44,7 @@ def distribution(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         )
     patches = style.side_patches(target, 0.85)
     for patch, share in zip(patches, (p, float(np.mean(sides < 0))), strict=True):
-        patch.set_label(f"{patch.get_label()}: {digits.percent(share, error)}")
+        patch.set_label(f"{patch.get_label()}: {digits.chance(share, error)}")
     ax.axvline(target, color=style.INK, label=f"Target, λ = {target:g}")
     ax.plot([nominal], [0], **style.NOMINAL)
     if wide:

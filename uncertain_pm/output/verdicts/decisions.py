@@ -33,6 +33,7 @@ def distance(result: xr.Dataset) -> list[str]:
         "relative": " in relative changes",
         "costs": " in costs",
     }
+    within = where(result) * ("rows" in result.attrs["left_out"])
     moved = np.abs(np.nan_to_num(result["change"] * result["weight"]))
     order = np.argsort(-moved, kind="stable")[: max(int((moved > 1e-4 * length).sum()), 1)]
     norm = f"{result.attrs['norm']}-norm" + {
@@ -42,7 +43,7 @@ def distance(result: xr.Dataset) -> list[str]:
     return [
         f"{claim(result, 'The boundary', 'The nearest point found on the boundary')} is "
         f"{number(length, digits=4)}{measure.get(result.attrs['weights'], '')} from the nominal "
-        f"values ({norm}), at {_point(result, 'nearest', order)}{others}."
+        f"values ({norm}), at {_point(result, 'nearest', order)}{others}{within}."
     ]
 
 
