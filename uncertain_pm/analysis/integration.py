@@ -138,7 +138,8 @@ def integral(run: Run, tally: Tally, integrator: Integrator) -> Chance:
         counted = run.fraction(tally.replicates("probability"))
         return Chance(p, counted.error, "sampled")
     if len(model.uncertain) == 1:  # nothing is left to sampling, but for the cut in endless tails
-        cut = p in (0, 1) and np.isinf(model._space.uncertain[name].support).any()
+        endless = np.isinf(model._space.uncertain[name].support).any()
+        cut = p in (0, 1) and bool(endless or tally.count("crossed"))  # or too rare for a float
         basis: Basis = "searched" if tally.total("incomplete") else "exact"
         return Chance(p, EDGE * cut, basis, undefined=undefined)
     few = tally.count("crossed") < _FEW

@@ -164,7 +164,8 @@ class Model:
         """Why the model is undefined at a point, the parameters to blame, and their values."""
         problem, names = self._dynamics.fault(point) or ("λ cannot be computed", self.parameters)
         moved = [name for name in names if point[name] != self._space.nominal[name]] or names
-        return problem, moved, listed(f"{name} = {point[name]:.6g}" for name in moved)
+        shown = [*moved, *(name for name in names if name in self._fixed and name not in moved)]
+        return problem, moved, listed(f"{name} = {point[name]:.6g}" for name in shown)
 
     @cached_property
     def _doubts(self) -> tuple[str, ...]:

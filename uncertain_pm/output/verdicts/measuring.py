@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from uncertain_pm.errors import listed
-from uncertain_pm.output.digits import chance, number, percent
+from uncertain_pm.output.digits import chance, outward, percent
 from uncertain_pm.output.ranking import rivals, tiers
 
 _MOST_TIERS = 5
@@ -59,7 +59,7 @@ def _worth_measuring(result: xr.Dataset, ranked: list[list[int]]) -> list[str]:
     error = max(half / 2, float(result["wrong_call_error"]), min(0.005, cut / 2))
     change = f" from {percent(now, error)} to {percent(now - cut, error)}"
     if now - cut < 2 * error:
-        low, high = (number(100 * x, digits=2) for x in (cut - half, min(cut + half, now)))
+        low, high = outward(100 * (cut - half), -1, 2), outward(100 * min(cut + half, now), 1, 2)
         change = f", now {percent(now, error)}, by between {low} and {high} percentage points"
     change = f"would cut the chance of a wrong call{change}"
     # A tier can be a chain of neighbours, whose far end is clearly below its first.
