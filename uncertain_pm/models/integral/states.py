@@ -35,7 +35,21 @@ class State:
         """With that many Gauss-Hermite points of its distribution, if it has one."""
         if self.distribution is None:
             return self
-        scores, shares = np.polynomial.hermite_e.hermegauss(count)
+        return self._at_scores(*np.polynomial.hermite_e.hermegauss(count))
+
+    def with_close_classes(self, count: int) -> "State":
+        """With points of the trapezoid rule, which reach as far as its own and lie far closer.
+
+        Gauss-Hermite points suit smooth rates. Even 100 of them are 0.3 sd apart.
+        """
+        if self.distribution is None:
+            return self
+        reach = max(np.polynomial.hermite_e.hermegauss(len(self.classes))[0][-1], 4.5)
+        steps = np.arcsinh(reach / 2) * np.linspace(-1, 1, count)
+        scores = 2 * np.sinh(steps)
+        return self._at_scores(scores, np.exp(-(scores**2) / 2) * np.cosh(steps))
+
+    def _at_scores(self, scores: Floats, shares: Floats) -> "State":
         values = self.distribution.quantile(probability_of(scores)).tolist()
         weights = np.divide(shares, sum(shares.tolist()))
         return replace(self, classes=tuple(values), class_weights=tuple(weights))

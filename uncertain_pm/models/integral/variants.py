@@ -1,6 +1,6 @@
 """An integral model under other numerical choices: mesh, domain, classes and last age."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 FINER, WIDER = "a mesh twice as fine", "a domain that is wider by half at each end"
 NO_FINER = "The limits allow no finer mesh: narrow the domain, or put sizes on a log scale"
+
+_QUICK_POINTS = 30_000
 
 Change = Callable[[State], State]
 
@@ -56,6 +58,15 @@ def _scaled(factor: float) -> Change:
 
 def _halvings(most: int) -> list[int]:
     return [most >> k for k in range(most.bit_length())]
+
+
+def _matching(trials: list[Trial]) -> list[Trial]:
+    """Those in which survivors still find their own class in the next state."""
+    return [
+        trial
+        for trial in trials
+        if all(t.start.classes == t.end.classes for t in trial.model.transitions if t.keeps_class)
+    ]
 
 
 def _widened(state: State, side: int, share: float) -> State:
@@ -187,7 +198,7 @@ class Variants:
         ]
         return f"set eviction on {listed(places)}" if places else ""
 
-    def _ladder(self, trial: Callable[..., Trial], amounts: list[float]) -> list[Trial]:
+    def _ladder(self, trial: Callable[..., Trial], amounts: Sequence[float]) -> list[Trial]:
         """The trials for ever smaller amounts. The first may need a coarser mesh to fit."""
         trials = [trial(self.model, amount) for amount in amounts]
         first = trials[0].model
@@ -210,23 +221,25 @@ class Variants:
 
         more = _halvings(min(count + 1, limits.CLASSES - count))
         trials = self._ladder(trial, [*more, *[-(count // 3) or -1] * (count > 1)])
-        trials = [
-            each
-            for each in trials
-            if all(
-                t.start.classes == t.end.classes for t in each.model.transitions if t.keeps_class
-            )
-        ]
         room = [k for k in more if fits(trial(self.model, k).model)]
         remedy = (
             f"Use more, such as classes = {count + room[0]}"
             if room
             else "The limits allow no more classes: list values and weights where they matter"
         )
-        yield Choice(name := "the number of lifelong classes", trials, remedy)
+        yield Choice(name := "the number of lifelong classes", _matching(trials), remedy)
+
         # At a threshold or a kink in q, two numbers of classes can agree by chance.
-        if 1 in room[1:] and len({len(s.classes) for s in self._states if s.classes}) == 1:
-            yield Choice(f"{name}, raised by one", [trial(self.model, 1)], remedy, (name,))
+        def close(model: "Integral", points: int) -> Trial:
+            other = changed(model, lambda s: s.with_close_classes(points))
+            return Trial(f"{points} closely spaced lifelong classes", other)
+
+        sizes = [n for n in (limits.CLASSES, 64, 40, 24) if n >= count]
+        # The most that a large model allows would take too long for each of many points.
+        size = self.model.layout.size / count
+        sizes = [n for n in sizes if n * size <= _QUICK_POINTS] or sizes[-1:]
+        if trials := _matching(self._ladder(close, sizes)):
+            yield Choice("the spacing of lifelong classes", trials, remedy, (name,))
 
     def _ages(self) -> Iterator[Choice]:
         dropping = [
