@@ -292,3 +292,17 @@ def test_a_step_whose_error_falls_slowly(quiet):
     result = upm.describe(model)
     assert result.step_error == pytest.approx(np.exp(s - 0.15) - float(result.growth_rate), rel=0.1)
     assert "the verdict changes" in result.warnings
+
+
+@pytest.mark.parametrize(("steep", "edge"), [(10, 1.6), (30, 1.3), (30, 0.4), (10, 0.2)])
+def test_a_threshold_between_lifelong_classes(steep, edge):
+    share = stats.norm.expect(lambda q: special.expit(steep * (q - edge)), lb=edge - 4, ub=8)
+    state = {"lifelong": {"dist": "normal", "mean": 0, "sd": 1}}
+    text = said(model(state, "0", f"{1.003 / share} * invlogit({steep} * (q - {edge}))"))
+    assert "lifelong classes" in text
+    if "closely spaced" in text:
+        assert_allclose(number("λ is .*, but # with 100 closely", text), 1.003, atol=2e-3)
+
+
+def test_nothing_is_said_of_values_far_beyond_a_distribution_that_crosses():
+    assert "p2 = -" not in upm.boundary(upm.example("onopordum"), solve_for="p2").warnings

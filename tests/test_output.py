@@ -180,3 +180,21 @@ def test_a_figure_finds_a_font_for_a_letter_or_warns():
         figure(f"Выживание {letter}").savefig(io.BytesIO())
     with pytest.warns(upm.ModelWarning, match="No font on this computer has .*u0378"):
         figure("a \u0378")  # no letter has this number
+
+
+def shaded(result, x, y):
+    paths = upm.plot.boundary(result).collections[0].get_paths()
+    plt.close("all")
+    return [side for side, path in zip((-1, 1), paths, strict=True) if path.contains_point((x, y))]
+
+
+def test_a_boundary_shades_only_what_is_possible():
+    h = {"value": 0.1, "limits": [0, 1]}
+    model = upm.matrix_model([[0, "f"], [0.5, "0.5 - h"]], parameters={"f": 1.9, "h": h})
+    result = upm.boundary(model, solve_for="h", over={"f": np.linspace(1.2, 2.6, 50)})
+    assert [shaded(result, 1.9, y) for y in (0.3, 0.48, 0.52)] == [[1], [-1], []]
+    assert shaded(result.drop_dims("piece"), 1.9, 0.48) == [-1]  # as version 0.1.0 stored it
+    shares = [{"counts": {"stay": 12, "grow": 9, "die": 3}}]
+    model = upm.matrix_model([["stay", 0.55], ["grow", 0.65]], dirichlet=shares)
+    result = upm.boundary(model, solve_for="die", over={"grow": np.linspace(0.11, 0.69, 101)})
+    assert [shaded(result, 0.68, y) for y in (0.2, 0.33)] == [[1], []]

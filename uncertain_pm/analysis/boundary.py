@@ -30,6 +30,7 @@ from uncertain_pm.models.model import Model
 
 _TAKEN = (
     *("boundary", "crossings", "all_crossings", "side_below", "crossing"),
+    *("piece", "piece_start", "piece_side"),
     *("draw", "parameter", "quantile", "stage", "to_stage", "from_stage"),
 )
 
@@ -48,7 +49,8 @@ def boundary(
     its interval or support, wherever the model is defined. `boundary` is the lowest crossing, NaN
     where there is none; `crossings` counts them and `all_crossings` lists them. `side_below` is
     the side for the lowest values: +1 growth, -1 decline. If `attrs["basis"]` is "searched", a pair
-    of crossings could have been missed.
+    of crossings could have been missed. The range falls into stretches, each from `piece_start` on
+    `piece_side`, which is NaN where the values are impossible or the model is undefined.
 
     >>> from uncertain_pm import example
     >>> round(float(boundary(example("falcon"), solve_for="h").boundary), 6)
@@ -71,6 +73,8 @@ def boundary(
         "crossings": variable(dims, count, "Number of crossings"),
         "side_below": variable(dims, traced.side_below, "Side below it (+1 growth, -1 decline)"),
         "all_crossings": variable((*dims, "crossing"), traced.points, label, **attrs),
+        "piece_start": variable((*dims, "piece"), traced.starts, "Start of a stretch", tabled=0),
+        "piece_side": variable((*dims, "piece"), traced.sides, "Side of that stretch", tabled=0),
     }
     coordinates = {
         dim: parameter_axis(dim, values, model._space[name])
@@ -96,7 +100,7 @@ def boundary(
     across = [
         on_grid(k) | {solve_for: x}
         for k in sorted(set(zip(*some, strict=True)))
-        for x in along(model, solve_for)
+        for x in along(model, solve_for, crossed=bool(count.all()))
     ]
     return result(
         "boundary",

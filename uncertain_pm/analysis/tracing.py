@@ -26,6 +26,8 @@ class Traced(NamedTuple):
     partly_undefined: bool
     jumps: bool  # λ leaps across the target somewhere, as a function's can
     first: Crossings  # of the first grid points
+    starts: Floats  # (*grid, piece): where each stretch of one side begins, padded with NaN
+    sides: Floats  # of those stretches; NaN where the model is undefined or values are impossible
 
     @property
     def basis(self) -> Basis:
@@ -45,20 +47,22 @@ def trace(
     space, shape = model._space, tuple(len(values) for values in grid.values())
     parameter = space[name]
 
-    def search(part: slice) -> tuple[Crossings, bool]:
+    def search(part: slice) -> tuple[Crossings, bool, Floats]:
         index = np.unravel_index(np.arange(part.start, part.stop), shape) if grid else ()
         changes = {key: values[k] for (key, values), k in zip(grid.items(), index, strict=True)}
         lines = space.lines(space.moved(space.nominal, changes), name, held=tuple(grid))
         ends, dynamics = parameter.search_range, model._dynamics
         found = find_crossings(dynamics, lines, parameter, ends, target, thorough=True)
         line, piece = np.nonzero(found.crossed)
+        pieces = _pieces(found, np.broadcast_to(lines.last, len(lines)), ends[1])
         if found.closed_form or not len(line):
-            return found, False
+            return found, False, pieces
         rates = dynamics.growth_rate(lines[line].at(found.starts[line, piece]))
-        return found, bool((np.abs(rates / target - 1) > 1e-6).any())
+        return found, bool((np.abs(rates / target - 1) > 1e-6).any()), pieces
 
     parts = slices(math.prod(shape), BATCH)
-    found, jumps = zip(*tasks.run(search, parts, workers, "Tracing the boundary"), strict=True)
+    outcomes = tasks.run(search, parts, workers, "Tracing the boundary")
+    found, jumps, pieces = zip(*outcomes, strict=True)
     batches = [crossings.points for crossings in found]
     most = max(1, *(int(np.isfinite(batch).sum(axis=1).max()) for batch in batches))
     points = np.full((math.prod(shape), most), np.nan)
@@ -75,13 +79,36 @@ def trace(
         any(crossings.undefined.any() for crossings in found),
         any(jumps),
         found[0],
+        *(array.reshape(*shape, -1) for array in _padded(pieces)),
     )
 
 
-def along(model: Model, name: str, low: float = -np.inf, high: float = np.inf) -> list[float]:
-    """A few values across a parameter's range. One with no end is cut at ten times its size."""
+def _pieces(found: Crossings, last: Floats, end: float) -> Floats:
+    """The starts and sides of each line's stretches. Past `last`, shares sum to too much."""
+    starts = np.column_stack([found.starts, np.where(last < end, last, np.inf)])
+    sides = np.column_stack([found.sides, np.full(len(last), np.nan)])
+    order = np.argsort(starts, axis=1, kind="stable")[:, : (starts < np.inf).sum(axis=1).max()]
+    starts, sides = (np.take_along_axis(x, order, axis=1) for x in (starts, sides))
+    return np.where(starts < np.inf, [np.maximum(starts, found.span[0]), sides], np.nan)
+
+
+def _padded(batches: Sequence[Floats]) -> Floats:
+    most = max(batch.shape[-1] for batch in batches)
+    room = ([(0, 0), (0, 0), (0, most - batch.shape[-1])] for batch in batches)
+    padded = (np.pad(*pair, constant_values=np.nan) for pair in zip(batches, room, strict=True))
+    return np.concatenate(list(padded), axis=1)
+
+
+def along(
+    model: Model, name: str, low: float = -np.inf, high: float = np.inf, *, crossed: bool = False
+) -> list[float]:
+    """A few values across a parameter's range. One with no end is cut at ten times its size.
+
+    Once a crossing is known, values that its distribution all but rules out do not matter.
+    """
     parameter = model._space[name]
-    near = parameter.nominal + 10 * parameter.scale * np.array([-1, 1])
+    reach = 1.5 if crossed and parameter.distribution else 10
+    near = parameter.nominal + reach * parameter.scale * np.array([-1, 1])
     ends = np.where(np.isinf(parameter.search_range), near, parameter.search_range)
     first, last = np.clip(ends, low, high)
     return np.linspace(first, last, 9).tolist()
@@ -91,7 +118,11 @@ def points_of(model: Model, traces: Mapping[str, Traced]) -> dict[str, list[dict
     """For `result`: every crossing of some parameters alone, and values across their ranges."""
     return {
         "points": [{name: x} for name, traced in traces.items() for x in traced.points.tolist()],
-        "across": [{name: x} for name in traces for x in along(model, name)],
+        "across": [
+            {name: x}
+            for name, traced in traces.items()
+            for x in along(model, name, crossed=bool(np.isfinite(traced.points).any()))
+        ],
     }
 
 

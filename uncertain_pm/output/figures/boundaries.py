@@ -7,6 +7,7 @@ import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from uncertain_pm.analysis.result import require_result
@@ -59,7 +60,7 @@ def boundary(
         *([] if dots is None else [dots[1]]),
         within=y.attrs["search_range"],
     )
-    _shade(ax, x.values, y.values, result["side_below"].values, limits)
+    has_gaps = _shade(ax, x.values, *_pieces(result), limits)
     if dots is not None:
         for chosen, colour, marker in (
             (dots[2] > 0, style.GROWTH, "o"),
@@ -83,13 +84,10 @@ def boundary(
     )
     ax.plot([x.attrs["nominal"]], [y.attrs["nominal"]], **style.NOMINAL)
     ax.set(xlabel=style.axis_label(x.attrs), ylabel=style.axis_label(y.attrs), ylim=limits)
-    if result.attrs.get("undefined") or "Dirichlet" in result.attrs["notes"]:
-        caution = "The shading may cover values that are impossible, or leave the model undefined"
-        ax.set_xlabel(f"{ax.get_xlabel()}\n{caution}")
     ax.set_xlim(min(x.values[0], x.attrs["nominal"]), max(x.values[-1], x.attrs["nominal"]))
-    return style.finish(
-        ax, result, style.side_patches(target, 0.25 if dots is None else 0.9), ncols=2
-    )
+    patches = style.side_patches(target, 0.25 if dots is None else 0.9)
+    blank = Patch(facecolor="white", edgecolor="0.6", label="Impossible, or not searched")
+    return style.finish(ax, result, [*patches, *[blank] * has_gaps], ncols=2)
 
 
 def _near(values: Floats, cloud: Floats) -> Floats:
@@ -111,16 +109,28 @@ def _dots(draws: xr.Dataset | None, x: str, y: str, target: float) -> tuple[Any,
     return *(some["sample"].sel(parameter=name).values for name in (x, y)), some["side"].values  # type: ignore[return-value]
 
 
+def _pieces(result: xr.Dataset) -> tuple[Floats, Floats, float]:
+    """Where the stretches of each line start, their sides, and where the last one ends."""
+    low, high = result["boundary"].attrs["search_range"]
+    if "piece_start" in result:
+        return result["piece_start"].values, result["piece_side"].values, high
+    # Version 0.1.0 stored only the crossings.
+    starts = np.insert(result["all_crossings"].values, 0, low, axis=1)
+    return starts, np.outer(result["side_below"], (-1.0) ** np.arange(starts.shape[1])), high
+
+
 def _shade(
-    ax: Axes, x: Floats, crossings: Floats, below: Floats, limits: tuple[float, float]
-) -> None:
-    """Fill each side, from the signed distance to the nearest crossing."""
-    y = np.linspace(*limits, 300)
-    gaps = y[:, None, None] - crossings
-    nearest = np.fmin.reduce(np.abs(gaps), axis=2, initial=np.ptp(limits))
-    field = np.where(below == 0, np.nan, below * (-1.0) ** (gaps > 0).sum(axis=2) * nearest)
-    reach = 2 * np.ptp(limits)
+    ax: Axes, x: Floats, starts: Floats, sides: Floats, end: float, limits: tuple[float, float]
+) -> bool:
+    """Fill each side, from the signed distance to the next stretch. Is any part left blank?"""
+    y, reach = np.linspace(*limits, 300), 2 * np.ptp(limits)
+    gaps = y[:, None, None] - starts
+    nearest = np.fmin.reduce(np.abs(gaps[..., 1:]), axis=2, initial=reach / 2)
+    piece = (gaps >= 0).sum(axis=2) - 1
+    side = np.where((piece >= 0) & (y[:, None] <= end), sides[np.arange(len(x)), piece], np.nan)
+    field = np.where(side == 0, np.nan, side * np.maximum(nearest, 1e-12 * reach))
     ax.contourf(x, y, field, [-reach, 0, reach], colors=[style.DECLINE, style.GROWTH], alpha=0.16)
+    return bool(np.isnan(side).any())
 
 
 def _which_side(result: xr.Dataset, below: str, above: str) -> str:
