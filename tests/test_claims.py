@@ -374,3 +374,9 @@ def test_a_survival_less_a_harvest_is_still_a_rate():
         [[0, "f"], [0.3, "s - h"]], parameters={"f": 0.5, "s": 0.92, "h": 0.05}
     )
     assert said(upm.describe(model)).endswith("matters most in s.")
+
+
+def test_corners_of_joint_draws_are_said_to_be_undrawn(quiet):
+    s = np.linspace(0.3, 0.9, 60)
+    model = upm.matrix_model([["s + f"]], draws={"s": s, "f": 1.1 - s})  # every row grows
+    assert verdict(upm.bounds(model))[1].endswith("in any combination, drawn or not).")

@@ -66,4 +66,5 @@ def scope(model: Model, hole: Hole) -> dict[str, str]:
     endless = any(np.isinf(d.support).any() for d in model._space.uncertain.values())
     left_out = ["undefined"] * (not hole.ruled_out) + ["tails"] * endless
     left_out += ["rows"] * bool(model._space.joint.columns)
+    left_out += ["pairing"] * (len(model._space.joint.columns) > 1)
     return {"undefined": hole.words, "left_out": ", ".join(left_out)}

@@ -82,7 +82,8 @@ def bounds(result: xr.Dataset) -> list[str]:
     if side:
         said = f"That guarantees {outcome(target, side)}{where(result)}."
     elif reached[0] < target * (1 - 1e-9) and reached[1] > target * (1 + 1e-9):
-        said = f"Both {outcome(target)} and {outcome(target, -1)} are possible."
+        within = where(result) * ("pairing" in result.attrs["left_out"])
+        said = f"Both {outcome(target)} and {outcome(target, -1)} are possible{within}."
     else:
         said = "Neither side is certain."
     extent = claim(

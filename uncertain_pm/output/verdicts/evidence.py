@@ -28,5 +28,6 @@ def where(result: xr.Dataset) -> str:
     limits = ["wherever the model is defined"] * ("undefined" in left_out)
     limits += ["with endless tails cut at a probability of 1e-16"] * ("tails" in left_out)
     if "rows" in left_out:
-        limits.append(f"within the range of the {result.attrs['rows']:,} joint draws")
+        mixed = ", in any combination, drawn or not" * ("pairing" in left_out)
+        limits.append(f"within the range of the {result.attrs['rows']:,} joint draws{mixed}")
     return f" ({', and '.join(limits)})" if limits else ""
