@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
 from uncertain_pm import fields, limits, tasks
 from uncertain_pm.analysis import indices
@@ -34,6 +35,7 @@ MAIN_INDEX = {
     "prcc": "prcc",
     "voi": "voi",
 }
+_IDLE = 3
 _HALF = "± (95%)"
 _LABELS = {
     "voi": "Cut in the chance of a wrong call",
@@ -278,8 +280,8 @@ class _Study:
             self.doubts.append(f"{rows} joint draws are too few for this method. Use more of them.")
             return {}
         seed = 0 if space.rows_alone else self.seed
-        unit = Design("lhs", count, size + 1, seed, least_replicates=1).all_points()
-        values = space.draw(unit[:-1]) | (space.joint.columns if count == rows else {})
+        unit = Design("lhs", count, size, seed, least_replicates=1).all_points()
+        values = space.draw(unit) | (space.joint.columns if count == rows else {})
         outputs, inputs = (
             self.outputs(values),
             np.column_stack([values[name] for name in space.uncertain]),
@@ -288,15 +290,17 @@ class _Study:
             return {}
         if method == "prcc":
             return self._prcc(values, inputs, outputs)
-        # The spare axis is a parameter that does nothing, which shows the noise in an index.
-        order = self.rng.permutation(count)  # ties are split by row, and rows may be sorted
-        found = {"pawn": indices.pawn, "delta": indices.delta}[method](
-            np.column_stack([inputs, unit[-1]])[order], outputs[order], self.rng
-        )
-        self.scalars["noise"] = found[MAIN_INDEX[method]][-1]
+        # Parameters that do nothing show the noise in an index.
+        rng = self.rng
+        order = rng.permutation(count)  # ties are split by row, and rows may be sorted
+        columns = np.column_stack([inputs, rng.random((count, _IDLE))])
+        ranks = stats.rankdata(columns[order], "ordinal", axis=0)
+        estimator = {"pawn": indices.pawn, "delta": indices.delta}[method]
+        found = estimator(ranks / count, outputs[order], rng)
+        self.scalars["noise"] = found[MAIN_INDEX[method]][size:].max()
         # Resampling cannot see the estimator's bias, which is about as large as that.
         found[f"{MAIN_INDEX[method]}_conf"] += self.scalars["noise"]
-        return {key: column[:-1] for key, column in found.items()}
+        return {key: column[:size] for key, column in found.items()}
 
     def _prcc(self, values: Values, inputs: Floats, outputs: Floats) -> Indices:
         """To hold still a column that only follows from the others would hide their effects."""
