@@ -5,6 +5,7 @@ import shutil
 import stat
 import tempfile
 from pathlib import Path
+from zipfile import ZipFile
 
 import openpyxl
 import pandas as pd
@@ -184,8 +185,11 @@ def test_what_the_first_release_wrote_is_known_by_its_dates(command, refused, ou
     for date in (1e9 + 60, 1e9 - 60):  # edited later, or replaced by an older file
         os.utime(stages, (date, date))
         assert str(stages) in refused(f"describe thistle --out {out}")
+    stages.write_text("edited, and then copied with all the rest")
     os.utime(stages, (1e9, 1e9))
     command(f"describe thistle --out {out}")
+    with ZipFile(stages.with_name("earlier-results.zip")) as kept:
+        assert kept.read(stages.name).startswith(b"edited")
     assert tuple(pd.read_csv(stages)["stage"]) == upm.example("thistle").stages
 
 
@@ -291,3 +295,11 @@ def test_python_spares_records_and_collections(write):
     ):
         with pytest.raises(upm.ModelError, match="is read by this analysis"):
             upm.export(result, file)
+
+
+@pytest.mark.usefixtures("quiet")
+def test_records_are_spared_after_they_were_joined(write):
+    files = [write(f"site{k}.csv", f"age,died\n{k}.5,1\n3.5,1\n4.2,1\n5.1,0") for k in (1, 2)]
+    result = upm.fit_survival(pd.concat(map(upm.read_records, files)))
+    with pytest.raises(upm.ModelError, match="is read by this analysis"):
+        upm.export(result, files[1])

@@ -17,6 +17,7 @@ WINDOWS = os.name == "nt"
 # Windows takes the first kind of name for a device, and after a colon it writes to a hidden stream.
 _NOT_ON_WINDOWS = re.compile(r'(?i)^(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\.|$)|[<>:"|?*]')
 _read: ContextVar[list[Path] | None] = ContextVar("read", default=None)
+_records: dict[Path, None] = {}
 
 
 def as_path(path: object) -> Path:
@@ -42,6 +43,15 @@ def note_read(path: Path) -> None:
 
 def files_read() -> tuple[Path, ...]:
     return tuple(_read.get() or ())
+
+
+def note_records(paths: Iterable[Path]) -> None:
+    """Records are spared for good, since joining two data frames loses where they came from."""
+    _records.update(dict.fromkeys(paths))
+
+
+def records_read() -> tuple[Path, ...]:
+    return tuple(_records)
 
 
 def real(path: Path) -> Path:

@@ -11,12 +11,14 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import xarray as xr
 
-from uncertain_pm.errors import ModelError, listed
-from uncertain_pm.files import files_read, real, same_file
+from uncertain_pm.errors import ModelError, listed, warn
+from uncertain_pm.files import files_read, real, records_read, same_file, staged_file
 
 INDEX = ".uncertain-pm-files"
 
@@ -26,9 +28,9 @@ _CLOCK, _LONGEST_WRITE = 2.0, 600.0  # seconds; a memory stick keeps times to 2 
 
 
 def inputs_of(*results: xr.Dataset) -> list[Path]:
-    """The files behind the results, and whatever else the running command has read."""
+    """The files behind the results, whatever else the running command has read, and all records."""
     own = (file for result in results for file in result.encoding.get("inputs", ()))
-    return list(dict.fromkeys([*own, *files_read()]))
+    return list(dict.fromkeys([*own, *files_read(), *records_read()]))
 
 
 def is_among(file: Path, inputs: Iterable[Path]) -> bool:
@@ -63,6 +65,28 @@ class Written:
 
     folder: Path
     checksums: Mapping[str, str]
+    #: Whether only their dates vouch for them. Copying a folder gives edited files such dates too.
+    dated: bool = False
+
+    def _keep_a_copy(self) -> None:
+        if not (
+            names := [name for name in self.checksums if self.dated and self.is_unchanged(name)]
+        ):
+            return
+        copies = (self.folder / f"earlier-results{f'-{k}' * (k > 1)}.zip" for k in count(1))
+        copy = next(file for file in copies if not os.path.lexists(file))
+        with (
+            staged_file(copy) as scratch,
+            ZipFile(scratch, "w", ZIP_DEFLATED, strict_timestamps=False) as archive,
+        ):
+            for name in names:
+                archive.write(real(self.folder / name), name)
+        warn(
+            [
+                f"The earlier results had no checksums, so edits would not show. "
+                f"They are kept in {copy}."
+            ]
+        )
 
     def is_unchanged(self, name: str) -> bool:
         return self.checksums.get(name) == (checksum(self.folder / name) or "unreadable")
@@ -88,6 +112,8 @@ class Written:
                 f"{f'{why} {them}' if why else 'not written so by uncertain-pm'}. "
                 f"Move or delete {them}, or give the results another name or folder."
             )
+        if new:
+            self._keep_a_copy()
 
 
 def written_in(folder: Path) -> Written:
@@ -98,7 +124,8 @@ def written_in(folder: Path) -> Written:
     entries = dict(line.partition("\t")[::2] for line in lines)
     entries = {name: mark for name, mark in entries.items() if re.fullmatch(r"\w[\w. -]*", name)}
     unmarked = [name for name, mark in entries.items() if not mark]
-    return Written(folder, entries | _by_date(unmarked, folder / "result.nc", folder / INDEX))
+    dated = _by_date(unmarked, folder / "result.nc", folder / INDEX)
+    return Written(folder, entries | dated, bool(dated))
 
 
 def write_index(checksums: Mapping[str, str], folder: Path) -> None:
@@ -123,7 +150,9 @@ def written_beside(file: Path, tables: Iterable[str]) -> Written:
     if re.search(rb"(?m)^Version,uncertain-pm \S+\s*\Z", data):
         names = [side_file(file, table).name for table in tables]
         dated = _by_date(names, file, about)
-        return Written(file.parent, {name: mark for name, mark in dated.items() if mark})
+        return Written(
+            file.parent, {name: mark for name, mark in dated.items() if mark}, dated=True
+        )
     return Written(file.parent, {})
 
 

@@ -13,7 +13,7 @@ from uncertain_pm.errors import ModelError, at, warn
 from uncertain_pm.estimation.codes import code_of, named_codes
 from uncertain_pm.estimation.columns import READ, account, in_file, need, plain, refuse_repeated_ids
 from uncertain_pm.estimation.records import check_records
-from uncertain_pm.files import as_path
+from uncertain_pm.files import as_path, note_records
 from uncertain_pm.readers.account import Account
 from uncertain_pm.readers.dates import ORDERS
 from uncertain_pm.readers.lifespans import (
@@ -161,6 +161,7 @@ def records_of(
         for k, heading in enumerate(table.headings):
             table.account.use(k, heading)  # all are in the frame, and each analysis has its say
         reading = table.reading()
+    note_records(reading.files)
     name = "line" if table.sheet.kind == "line" else "row"
     frame = pd.DataFrame(data, index=pd.Index(table.sheet.lines[1:], name=name))
     frame.attrs["name"] = "Records" if frame_given else as_path(source).stem
