@@ -60,14 +60,15 @@ def test_the_databases_own_flags(write, quiet):
         f"3,No,Mean,[0.5 0.7 0.3 0.8],{u},{none},[0 0.6 0 0]\n"
         f"4,Yes,Seasonal,[0.5 0.7 0.3 0.8],{u},[0 0.6 0 0],{none}\n"
         f"5,Yes,Mean,{u},{u},{none},{none}\n"
+        f"6,No,Mean,[0.33 0 0.89 0.48],{none},{none},{none}\n"
     )
     path = write("c.csv", text)
     with pytest.raises(upm.ModelError, match="fecundity was not measured"):
         upm.load(path, id=1, vary="10%")
     result = upm.read_collection(path).analyse()
-    assert result.growth_rate.isnull().values.tolist() == [True, True, False, False, False]
+    assert result.growth_rate.isnull().values.tolist() == [True, True, False, False, False, True]
     for remark, words in zip(
-        result.remarks.values[2:], ("not measured", "one season", "no reproduction"), strict=True
+        result.remarks.values[2:5], ("not measured", "one season", "no reproduction"), strict=True
     ):
         assert words in remark
 

@@ -129,3 +129,24 @@ def test_a_database_that_lacks_a_matrix(quiet):
     assert_allclose(result.growth_rate, [1.1, 1.1, np.nan])
     assert "sum of U, F and C" in result.remarks.values[1]
     assert result.problem.values[2] == "its matrix A is missing."
+
+
+def test_a_named_vector_and_a_covariance_of_the_package_matrix(monkeypatch):
+    monkeypatch.chdir(FILES)
+    text = '[[regressions]]\nestimates = "coefficients.rds"\ncovariance = "covariance.rds"\n'
+    result = upm.propagate(upm.loads(text + '[matrix]\nrows = [["exp(b0 + b1)"]]'), seed=1)
+    assert_allclose(result.growth_nominal, np.exp(0.2))
+    assert_allclose(np.cov(result["sample"].T), [[0.04, -0.01], [-0.01, 0.09]], atol=1e-3)
+
+
+def test_an_array_of_draws_keeps_its_chains(monkeypatch, quiet):
+    monkeypatch.chdir(FILES)
+    model = upm.loads('[draws]\nfile = "draws.rds"\nwarmup = 2\n[matrix]\nrows = [["s + f"]]')
+    kept = np.r_[3:13, 15:25] / 100
+    assert_allclose(np.sort(upm.propagate(model).growth_rate), 2 * kept + 0.24)
+
+
+def test_objects_beside_a_database_are_named_and_can_be_chosen(quiet):
+    path = FILES / "beside.RData"
+    assert "its database was read, and not A" in upm.check(upm.load(path, id=11)).warnings
+    assert upm.load(path, sheet="A").stages == STAGES

@@ -121,8 +121,8 @@ def _transposed(matrix: Floats, stages: Sequence[str]) -> list[str]:
         return []
     return [
         f"The matrix looks transposed: {sign}. Columns are the stage now and rows the stage next; "
-        "for a file, the option transpose swaps them. λ is the same either way, but the other "
-        "results are not."
+        "for a table of your own, the option transpose swaps them. λ is the same either way, but "
+        "the other results are not. If the adults are listed first, all may be well."
     ]
 
 

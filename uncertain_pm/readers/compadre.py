@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import platformdirs
@@ -34,29 +34,39 @@ def cache_folder() -> Path:
     return Path(os.environ.get("UNCERTAIN_PM_CACHE") or platformdirs.user_cache_dir("uncertain-pm"))
 
 
-def read_database(path: Path) -> list[dict[str, Any]] | None:
-    """Each record's `metadata`, `stages` and matrices; None if the R file holds something else.
+class Database(NamedTuple):
+    items: list[dict[str, Any]]  # each record's `metadata`, `stages` and matrices
+    others: list[str]  # the names of the file's other objects
 
-    Parsing is slow, so it is done once.
-    """
+
+def read_database(path: Path) -> Database | None:
+    """None if the R file holds something else. Parsing is slow, so it is done once."""
     data = read_bytes(path, limits.TABLE_BYTES // 2)
-    cached = cache_folder() / f"database-2-{hashlib.sha256(data).hexdigest()[:32]}.json"
-    with suppress(OSError, ValueError):
-        return list(json.loads(cached.read_text("utf-8")))
+    cached = cache_folder() / f"database-3-{hashlib.sha256(data).hexdigest()[:32]}.json"
+    with suppress(OSError, TypeError, ValueError):
+        return Database(**json.loads(cached.read_text("utf-8")))
     slow = len(data) > 20_000
     with tasks.waiting(f"Parsing {path.name}") if slow else nullcontext():
-        items = _parse(data)
-    if items is not None:
+        database = _parse(data)
+    if database is not None:
         with suppress(ModelError), staged(cached.parent) as scratch:  # the cache is a convenience
-            (scratch / cached.name).write_text(json.dumps(items), "utf-8")
-    return items
+            (scratch / cached.name).write_text(json.dumps(database._asdict()), "utf-8")
+    return database
 
 
-def _parse(data: bytes) -> list[dict[str, Any]] | None:
+def _parse(data: bytes) -> Database | None:
     top = read_r(data)
-    objects = [top, *(item for item in top.items if isinstance(item, RValue))]
-    found = [items for value in objects if (items := _items(value)) is not None]
-    return [item for items in found for item in items] if found else None
+    if (items := _items(top)) is not None:
+        return Database(items, [])
+    names = top.attribute("names") or range(1, len(top.items) + 1)
+    objects = zip(map(str, names), top.items, strict=False)
+    found = [(name, _items(value)) for name, value in objects if isinstance(value, RValue)]
+    if all(items is None for _, items in found):
+        return None
+    return Database(
+        [item for _, items in found for item in items or ()],
+        [name for name, items in found if items is None],
+    )
 
 
 def _items(database: RValue) -> list[dict[str, Any]] | None:
@@ -107,8 +117,10 @@ def record_of(item: Mapping[str, Any], name: str) -> Record:
         return Record(key, metadata, None, problem, len(whole))
     survival = _survival(whole, parts, doubts)
     if flags.get("matrixfec", "").casefold() == "no":
-        # Without the parts, only a stage that leaves more than one individual shows reproduction.
-        births = survival != whole if survival else np.sum(whole, axis=0).max() > 1.05
+        # Without the parts, a stage shows reproduction if it leaves more than one individual, and
+        # some of them in an earlier stage.
+        back = np.triu(whole, 1).any(axis=0) | (np.diagonal(whole) > 1)
+        births = survival != whole if survival else (back & (np.sum(whole, axis=0) > 1.05)).any()
         if not births:
             problem = (
                 "fecundity was not measured (MatrixFec is No), so the matrix holds survival alone "

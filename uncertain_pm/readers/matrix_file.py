@@ -38,14 +38,21 @@ def read_matrices(
         if not isinstance(options.get(flag) or False, bool | np.bool_ | int):
             raise ModelError(f"{flag} must be true or false, without quotes.")
     database = compadre.read_database(path) if path.suffix.lower() in r_files.SUFFIXES else None
-    if database is not None and options.get("sheet") is not None:
-        raise ModelError(
-            "it holds a database, and the option sheet cannot choose among its objects. Save the "
-            "one that you want in a file of its own."
-        )
+    if database is not None and (sheet := options.get("sheet")) is not None:
+        if not any(f"{sheet} ".startswith(f"{name} ") for name in database.others):
+            raise ModelError(
+                "it holds a database, and the option sheet can choose only among its other "
+                f"objects ({listed(database.others) or 'none'}). Choose a record by its id."
+            )
+        database = None
     if database is not None:
-        records = [compadre.record_of(item, path.name) for item in database]
+        records = [compadre.record_of(item, path.name) for item in database.items]
         reading = Reading((f"{path.name}: a database of {len(records):,} matrices.",), (), (path,))
+        if database.others:
+            reading += doubting(
+                f"{path.name}: its database was read, and not {listed(database.others)}. The "
+                "option sheet chooses one of those."
+            )
     else:
         pages, reading = read_pages(path, {"prefer": "matrix", **options})
         records, more = _on_pages(pages, options, names)

@@ -31,7 +31,8 @@ def read_r(data: bytes) -> RValue:
     except Exception as error:  # the parser has errors of many kinds for a damaged file
         raise ModelError(
             f"this R file cannot be read ({type(error).__name__}). It may be damaged, or not have "
-            "been written by save or saveRDS."
+            "been written by save or saveRDS. If it holds a fitted model or a function, save plain "
+            "tables instead, such as coef(summary(fit)) and vcov(fit)."
         ) from error
     if len(objects) == 1 and any(isinstance(x, RValue) for v in objects.values() for x in v.items):
         return next(iter(objects.values()))  # a list's own name adds nothing to those of its items

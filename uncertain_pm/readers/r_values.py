@@ -10,6 +10,7 @@ from uncertain_pm.errors import ModelError
 from uncertain_pm.readers.cells import Row, Text, check_cells
 from uncertain_pm.readers.numerals import is_numeral
 
+_DENSE = {"dgeMatrix", "dsyMatrix", "dpoMatrix", "corMatrix"}
 _EPOCH = datetime.datetime(1970, 1, 1)
 
 
@@ -57,6 +58,10 @@ def tables_in(value: RValue, name: str = "") -> Iterator[tuple[str, list[list[ob
         yield from _frame(value, name)
     elif "dgCMatrix" in value.attribute("class"):
         yield from tables_in(_dense(value), name)
+    elif {"Dim", "x"} <= value.attributes.keys() and _DENSE.intersection(value.attribute("class")):
+        yield from tables_in(_unpacked(value), name)
+    elif "draws_array" in value.attribute("class") and len(shape) == 3:
+        yield name, _draws(value, shape)
     elif listed:
         names = value.attribute("names") or [""] * len(value.items)
         for number, (own, item) in enumerate(zip(names, value.items, strict=True), 1):
@@ -105,11 +110,43 @@ def _dense(value: RValue) -> RValue:
     return RValue(items, {"dim": value.attributes["Dim"], "dimnames": labels})
 
 
+def _unpacked(value: RValue) -> RValue:
+    """A dense matrix of the package Matrix. Of a symmetric one, only one triangle counts."""
+    size, items = int(value.attribute("Dim")[0]), value.attribute("x")
+    if upper := value.attribute("uplo"):
+        cells = (sorted((i, j), reverse=upper != ["U"]) for j in range(size) for i in range(size))
+        check_cells(size * size)
+        items = [items[j * size + i] for i, j in cells]
+    labels = value.attributes.get("Dimnames", RValue())
+    return RValue(items, {"dim": value.attributes["Dim"], "dimnames": labels})
+
+
+def _draws(value: RValue, shape: list[int]) -> list[list[object]]:
+    """An array (iteration, chain, variable) of the package posterior, with a row for each draw."""
+    cells, count = value.cells(), shape[0] * shape[1]
+    check_cells(count * shape[2])
+    rows = [[float(k // shape[0] + 1), *cells[k::count]] for k in range(count)]
+    return [[".chain", *value.attribute("dimnames")[2].cells()], *rows]
+
+
+def _named_vector(value: RValue) -> list[Row] | None:
+    """Such as coef(fit), if it is all that a file holds."""
+    while len(value.items) == 1 and isinstance(value.items[0], RValue):
+        value = value.items[0]
+    names = value.attributes.get("names", RValue()).cells()
+    if not names or not all(isinstance(x, float | None) for x in value.items):
+        return None
+    rows = [("name", "estimate"), *zip(names, value.cells(), strict=True)]
+    return [(line, list(row)) for line, row in enumerate(rows, 1)]
+
+
 def rows_by_name(value: RValue) -> tuple[dict[str, list[Row]], list[str]]:
     """The tables in an object, each under a name of its own, and the names of the rest."""
     tables: dict[str, list[Row]] = {}
     others = []
     try:
+        if vector := _named_vector(value):
+            return {"": vector}, []
         for name, rows in tables_in(value):
             if rows is None:
                 others.append(name)
