@@ -382,3 +382,20 @@ def test_the_threshold_from_daily_checks_and_past_the_optimum():
     assert abs(found.estimate[0] - 5) < 3 * found.estimate_error[0] < 0.6
     with pytest.warns(upm.ModelWarning, match="not a straight line"):
         upm.fit_lower_threshold(records.assign(first_breeding=ages * np.where(heat > 20, 1.3, 1)))
+
+
+def test_counts_last_as_long_as_the_interval_between_checks(quiet):
+    records = pd.DataFrame({"id": ["a"], "age": 11, "died": 0, "first_breeding": 4})
+    counts = pd.DataFrame({"id": "a", "age": [6, 8, 10], "offspring": 6})
+    result = upm.fit_maternity(records, counts, check_interval=2)
+    assert_allclose(result.estimate, [np.log(3), 0], atol=1e-8)
+
+
+def test_draws_in_degree_days_need_a_temperature(quiet):
+    rng = np.random.default_rng(1)
+    heat = np.repeat([15.0, 25.0], 40)
+    onset = rng.gamma(30, 3, 80) / (heat - 5)
+    records = pd.DataFrame({"first_breeding": onset, "temperature": heat, "died": 1})
+    records["age"] = onset + rng.gamma(9, 20, 80) / (heat - 5)
+    draws = upm.bootstrap(records, n=20, seed=1, degree_days=True)
+    assert "has no temperature" in upm.check(upm.matrix_model([["kappa"]], draws=draws)).warnings

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+DEGREE_DAYS = "Ages, earliest and rates are in degree days. A model of them needs a temperature."
+
 
 @dataclass(frozen=True)
 class Reading:

@@ -15,10 +15,11 @@ from uncertain_pm.arrays import Floats, Integers
 from uncertain_pm.errors import ModelError
 from uncertain_pm.estimation import classes as by_class
 from uncertain_pm.estimation import curves, onset
-from uncertain_pm.estimation.fits import DEGREE_DAYS, few_mothers
+from uncertain_pm.estimation.fits import few_mothers
 from uncertain_pm.estimation.records import read_counts, read_lives
 from uncertain_pm.estimation.rounding import placed, placed_breeding
 from uncertain_pm.estimation.survival import read_classes
+from uncertain_pm.reading import DEGREE_DAYS
 from uncertain_pm.sampling.design import read_seed
 
 # benchmarks/coverage_lives.py measures what these thresholds let through.
@@ -69,7 +70,7 @@ def bootstrap(
     given = None if earliest is None else fields.nonnegative(earliest, "earliest")
     lives, rounded, doubts = placed(lives, rounded, check_interval, edges)
     lives, breeding_rounded, more = placed_breeding(lives, breeding_rounded, check_interval)
-    counts = None if offspring is None else read_counts(offspring, records, lives)
+    counts = None if offspring is None else read_counts(offspring, records, lives, check_interval)
     doubts += more
     doubts += counts.doubts + few_mothers(counts) if counts else []
 

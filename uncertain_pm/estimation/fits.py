@@ -13,9 +13,9 @@ from uncertain_pm.estimation import curves, onset
 from uncertain_pm.estimation.fertility import effective_parents
 from uncertain_pm.estimation.records import Counts, Lives, read_counts, read_lives
 from uncertain_pm.estimation.rounding import placed, placed_breeding
+from uncertain_pm.reading import DEGREE_DAYS
 
 _CURVES = ("rho", "kappa", "rate")
-DEGREE_DAYS = "Ages, earliest and rates are in degree days. A model of them needs a temperature."
 _LOOSE = 0.05  # of the curve's own time scale
 _FEW_MOTHERS = 10  # benchmarks/coverage_lives.py measures what this lets through
 
@@ -114,10 +114,10 @@ def fit_maternity(
     """Fit the maternity exp(c1 + c2 · r), r being the time since first breeding, as Poisson counts.
 
     `offspring` has a row for each count, zeros included: `id`, the `age` at the count, `offspring`,
-    and the `duration` since the last count if that is not 1. With `lower_threshold`, r and the
-    rate are in degree days, and each count has the offset log(degree days). The errors allow for
-    counts that vary more than Poisson counts, and for mothers that differ. The options for rounded
-    ages are those of `fit_survival` and `fit_first_breeding`.
+    and the `duration` since the last count if that is not `check_interval`, or else 1. With
+    `lower_threshold`, r and the rate are in degree days, and each count has the offset log(degree
+    days). The errors allow for counts that vary more than Poisson counts, and for mothers that
+    differ. The options for rounded ages are those of `fit_survival` and `fit_first_breeding`.
 
     >>> records = pd.DataFrame({"id": ["a"], "age": 9, "died": 1, "first_breeding": 5})
     >>> counts = pd.DataFrame({"id": "a", "age": [6, 7, 8], "offspring": [8, 4, 2]})
@@ -127,7 +127,7 @@ def fit_maternity(
     lives, threshold = _lives(records, lower_threshold, "first_breeding")
     lives, rounded, doubts = placed(lives, rounded, check_interval)
     lives, breeding_rounded, more_doubts = placed_breeding(lives, breeding_rounded, check_interval)
-    counts = read_counts(offspring, records, lives)
+    counts = read_counts(offspring, records, lives, check_interval)
     fit, dispersion = curves.maternity(counts, lives.pace(threshold), np.ones(len(lives.age)))
     doubts += more_doubts + counts.doubts + few_mothers(counts)
     more = {"dispersion": scalar(dispersion, "Dispersion (1 for Poisson counts)")}

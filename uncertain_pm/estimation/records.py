@@ -65,7 +65,12 @@ def check_records(frame: pd.DataFrame) -> None:
         refuse(
             frame,
             column(frame, name) > column(frame, "age"),
-            f"{name} is after the age at death or last sighting",
+            f"{name} is after the age at death or last sighting"
+            + (
+                ". If young were found with a dead mother, give the ages at which deaths were "
+                "found, and set the option rounded to 'up'"
+            )
+            * (name == "first_breeding"),
         )
 
 
@@ -129,8 +134,11 @@ class Counts(NamedTuple):
     doubts: list[str]
 
 
-def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives) -> Counts:
-    """Each row counts the `offspring` born in the `duration` (1 by default) up to `age`."""
+def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives, interval: Any) -> Counts:
+    """Each row counts the `offspring` born in the `duration` up to `age`.
+
+    By default that is the `interval` between checks, or else 1.
+    """
     require(frame, "id", "age", "offspring")
     require(records, "id")
     check_records(frame)
@@ -139,7 +147,7 @@ def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives) -> Cou
     age, offspring = column(frame, "age"), column(frame, "offspring")
     refuse(frame, offspring % 1 != 0, "offspring must be a whole number")
     refuse(frame, frame.duplicated(["id", "age"]), "this id has been counted at this age already")
-    begins, doubts = _beginnings(frame, owner, age)
+    begins, doubts = _beginnings(frame, owner, age, float(interval or 1))
     onset = lives.first_breeding - lives.bred_within / 2
     # A count on the day that breeding was first seen is of young born since the check before.
     if (found := (offspring > 0) & (age == onset[owner])).any():
@@ -179,24 +187,28 @@ def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives) -> Cou
     return Counts._make([*(x[breeding] for x in columns), doubts])
 
 
-def _beginnings(frame: pd.DataFrame, owner: Integers, age: Floats) -> tuple[Floats, list[str]]:
+def _beginnings(
+    frame: pd.DataFrame, owner: Integers, age: Floats, usual: float
+) -> tuple[Floats, list[str]]:
     """The age from which each count runs. No time is counted twice."""
     order, before = np.lexsort((age, owner)), np.full(len(age), -np.inf)
     before[order[1:]] = np.where(np.diff(owner[order]) == 0, age[order[:-1]], -np.inf)
     given = column(frame, "duration")
-    begins = age - np.nan_to_num(given, nan=1)
+    begins = age - np.nan_to_num(given, nan=usual)
     refuse(
         frame,
         before - begins > 0.01 * given,
         "its duration reaches back past this id's count before, so offspring would count twice",
     )
     doubts = [
-        "Some counts are less than 1 apart and have no duration, so each was taken to run from the "
-        "count before. Give the column duration."
+        f"Some counts are less than {usual:g} apart and have no duration, so each was taken to run "
+        "from the count before. Give the column duration."
     ] * bool((np.isnan(given) & (before - begins > 1e-9)).any())
     if doubts:  # the first of an individual's counts is likelier to be as short as the rest
         gaps = age - before
         begins = np.where(
-            np.isnan(given) & np.isinf(gaps), age - min(np.median(gaps[gaps < np.inf]), 1), begins
+            np.isnan(given) & np.isinf(gaps),
+            age - min(np.median(gaps[gaps < np.inf]), usual),
+            begins,
         )
     return np.maximum(begins, before), doubts

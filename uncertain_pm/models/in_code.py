@@ -13,7 +13,7 @@ from uncertain_pm.models.grids import PARTS, in_order
 from uncertain_pm.models.model import Model
 from uncertain_pm.models.text import as_text
 from uncertain_pm.parameters.parameter import as_table
-from uncertain_pm.reading import Reading, Sourced, reading_of
+from uncertain_pm.reading import DEGREE_DAYS, Reading, Sourced, doubting, reading_of
 
 Tables = Sequence[Mapping[str, Any]]
 
@@ -124,7 +124,8 @@ def renewal_model(
     }
     heat = {"temperature": temperature, "lower_threshold": lower_threshold}
     renewal = {"max_age": max_age, "step": step, "founder_age": founder_age, **rates, **heat}
-    return from_spec(_spec(sections) | {"renewal": renewal}, reading=_inputs(sections))
+    reading = _inputs(sections, heated=temperature is not None)
+    return from_spec(_spec(sections) | {"renewal": renewal}, reading=reading)
 
 
 def function_model(
@@ -162,7 +163,7 @@ def from_spec(spec: Mapping[str, Any], **options: Any) -> Model:
     return build(plain, lambda: as_text(plain), **options)
 
 
-def _inputs(sections: Sections) -> Reading:
+def _inputs(sections: Sections, *, heated: bool = False) -> Reading:
     """What comes with draws or parameters that were estimated from records."""
     tables = sections.get("parameters")
     own = (
@@ -170,7 +171,11 @@ def _inputs(sections: Sections) -> Reading:
         if isinstance(tables, Mapping)
         else []
     )
-    return sum(own, reading_of(sections.get("draws")))
+    draws: Any = sections.get("draws")
+    in_degree_days = hasattr(draws, "data_vars") and DEGREE_DAYS in draws.attrs.get("notes", "")
+    if in_degree_days and not heated:
+        own.append(doubting("The draws are in degree days, but this model has no temperature."))
+    return sum(own, reading_of(draws))
 
 
 def _spec(sections: Sections) -> dict[str, Any]:
