@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
-from . import closed_forms
+from . import closed_forms, spellings
 from .case import Case
 from .features import LEVERS, SEVERAL, SINGLE, Draft, Table
 from .kinds import KINDS
@@ -21,6 +21,7 @@ EXTRAS = ("fix", "scenarios", "reordered", "target_1", "other_target", "far_tail
 
 def every_feature():
     tables = KINDS, MIXES, SINGLE, SEVERAL, LEVERS, PLACES, closed_forms.FAMILIES
+    tables += (spellings.SPELLINGS,)
     return {name for table in tables for name in table} | set(EXTRAS)
 
 
@@ -110,6 +111,8 @@ def generate(seed):
         _pin(d, seed)
         _aim(d, seed, _deal(PLACES, turn))
     _add_scenarios(d, seed)
+    rng, as_function = np.random.default_rng([seed, 3]), d.options.get("as_function")
+    d.features += spellings.choose(d.tables, rng, as_function=as_function)
     if d.pick(True, False):
         return _case(d, seed)
     d.features.append("reordered")

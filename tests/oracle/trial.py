@@ -10,9 +10,18 @@ import uncertain_pm as upm
 from uncertain_pm.output.verdicts import verdict
 
 from .formulas import evaluate
+from .spellings import spelt
 from .statistics import FEW, WIDE, binomial_range
 
-SECTIONS = ("parameters", "correlations", "dirichlet", "regressions", "draws", "scenarios")
+SECTIONS = (
+    "parameters",
+    "define",
+    "correlations",
+    "dirichlet",
+    "regressions",
+    "draws",
+    "scenarios",
+)
 #: How a refusal blames a point at which the model is undefined.
 UNDEFINED = (
     r"negative|0 or more|not a number|not finite|undefined|not defined|\bnan\b|infinite|\binf\b"
@@ -28,7 +37,7 @@ class Refused(Exception):
 
 
 def build(case):
-    tables = case.tables
+    tables = spelt(case.tables, case.features)
     sections = {key: tables[key] for key in SECTIONS if key in tables}
     if case.as_function:
         rows = tables["matrix"]["rows"]

@@ -55,6 +55,7 @@ def boundary(trial, case):
         )
         for value in found:
             _on_boundary(trial, case, name, value, others)
+        _stretches(trial, case, result, k, name, others)
         for low, high in _brackets(case, name, others) if claims(result) else []:
             trial.expect(
                 ((found >= low - 1e-9) & (found <= high + 1e-9)).any(),
@@ -65,6 +66,22 @@ def boundary(trial, case):
             side = result.side_below.values.flat[k]
             wrong = case.surely(case.at(others | {name: start}), -side)
             trial.expect(~wrong, f"side_below is {side}, but not at {name} = {start}, {others}")
+
+
+def _stretches(trial, case, result, k, name, others):
+    """Where the result claims them, each level has the side of the stretch that it lies in."""
+    starts, sides = (
+        result[key].values.reshape(-1, result.sizes["piece"])[k]
+        for key in ("piece_start", "piece_side")
+    )
+    for level in case.levels(name, 8) if claims(result) else ():
+        piece = np.sum(starts <= level) - 1
+        if piece >= 0 and np.nanmin(np.abs(starts - level)) > 1e-6 and abs(sides[piece]) == 1:
+            rate = case.at(others | {name: level})
+            trial.expect(
+                case.perhaps(rate, sides[piece]),
+                f"{name} = {level} is in a stretch of side {sides[piece]}, but λ is {rate}",
+            )
 
 
 @check(0.4, slow=True)
