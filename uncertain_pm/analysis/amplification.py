@@ -31,7 +31,8 @@ def over_all_starts(starts: AllStarts) -> tuple[dict[str, float], list[str]]:
     found = {"reactivity_upper": series[1].max(), "reactivity_lower": series[1].min()}
     notes, inertias = list(starts.notes), starts.inertias
     if not np.isfinite(inertias).all():
-        return found, notes or [
+        return found, notes * (len(inertias) == 1) or [
+            *notes,
             "Separate parts of the life cycle share the same λ, or its vectors could not be found, "
             "so inertia and the long-run bounds are undefined.",
         ]

@@ -13,7 +13,7 @@ from uncertain_pm.core.stacks import growth_rate as dominant
 from uncertain_pm.errors import ModelError, at
 from uncertain_pm.models.dynamics import Projection
 from uncertain_pm.models.model import Model
-from uncertain_pm.models.stepping import stage_vector
+from uncertain_pm.models.stepping import as_given, stage_vector
 
 
 def transfer_function(
@@ -43,7 +43,8 @@ def transfer_function(
         rows = stage_vector(model.stages, d)
     with at("e"):
         columns = stage_vector(model.stages, e)
-    perturbed = _Perturbed(model._dynamics.projection(model._space.nominal), rows, columns)
+    projection = model._dynamics.projection(model._space.nominal)
+    perturbed = _Perturbed(projection, rows, columns)
     if changes is not None and growth_rates is not None:
         raise ModelError("give changes or growth_rates, not both.")
     at_target = perturbed.change_for(target)
@@ -84,7 +85,7 @@ def transfer_function(
             "NaN marks a growth rate that no nonnegative matrix of this form has as its dominant "
             "eigenvalue, or a change that makes an entry negative."
         )
-    options = {"d": rows.tolist(), "e": columns.tolist(), "target": target} | asked
+    options = {"d": as_given(d, rows), "e": as_given(e, columns), "target": target} | asked
     coordinates = {"stage": variable("stage", texts(model.stages), "Stage")}
     return result(
         "transfer_function",
@@ -93,9 +94,26 @@ def transfer_function(
         variables,
         coordinates,
         basis="exact",
-        doubts=model._doubts,
+        doubts=[*model._doubts, *_too_many(projection, at_target * perturbed.direction, model)],
         notes=notes,
     )
+
+
+def _too_many(projection: Projection, change: Floats, model: Model) -> list[str]:
+    """A warning if the change that reaches the target lets more than all survive."""
+    matrix, survival, reproduction, _ = projection
+    rows, columns = np.indices(matrix.shape)
+    what, counts = "what looks like survival", rows >= np.maximum(columns, 1)
+    if survival is None or reproduction is None:
+        survival = matrix * counts
+    else:
+        what, counts = "survival", (reproduction == 0) & (counts | (survival > 0))
+    sums = (survival + change * counts).sum(axis=0)
+    return [
+        f"With the change that reaches the target, {what} in column {k + 1} ({model.stages[k]}) "
+        f"sums to {sums[k]:.4g}. No more than all can survive."
+        for k in np.flatnonzero((sums > 1 + 1e-9) & (survival.sum(axis=0) <= 1 + 1e-9))[:3]
+    ]
 
 
 def _points(given: Any, name: str) -> Floats:

@@ -15,6 +15,7 @@ from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats, slices, take
 from uncertain_pm.errors import ModelError, at
 from uncertain_pm.models.model import Model
+from uncertain_pm.models.stepping import as_given
 
 
 def transient(
@@ -116,6 +117,7 @@ def transient(
     notes = [
         f"The population starts as {words}.",
         *(assumptions(model) if model.uncertain else []),
+        *(transients.fates if demographic else []),
         *notes,
     ]
     if np.isinf(variables["population_quantile"].values).any():
@@ -125,7 +127,9 @@ def transient(
             "Some runs die out. Their transient growth is undefined from then on, and is left out."
         )
     options = {key: value for key, value in run.options.items() if key != "target"} | {
-        "initial": initial if initial is None or isinstance(initial, str) else _plain(start),
+        "initial": initial
+        if initial is None or isinstance(initial, str)
+        else _plain(initial, start),
         "steps": steps,
         "threshold": threshold,
         "demographic": bool(demographic),
@@ -142,7 +146,11 @@ def transient(
         variables,
         coordinates,
         basis="sampled" if model.uncertain or demographic else "exact",
-        doubts=[*model._sampling_doubts, *model._choices.doubts_about_course(start, logs[0, :-1])],
+        doubts=[
+            *model._sampling_doubts,
+            *transients.doubts_about_start(initial),
+            *model._choices.doubts_about_course(start, logs[0, :-1]),
+        ],
         notes=notes,
         **said,
     )
@@ -159,9 +167,9 @@ def _fraction(run: Run, flags: Any) -> tuple[Floats, Floats]:
     return p, np.maximum(np.sqrt((gaps**2).sum(axis=0) * count / (count - 1)), 1) / len(flags)
 
 
-def _plain(start: Any) -> Any:
+def _plain(given: Any, start: Any) -> Any:
     return (
-        start.tolist()
+        as_given(given, start)
         if isinstance(start, np.ndarray)
         else {k: x for k, x in start._asdict().items() if x is not None}
     )

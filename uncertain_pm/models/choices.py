@@ -18,6 +18,7 @@ from uncertain_pm.models.dynamics import Choice, Dynamics, Trial
 
 _LARGE = 0.01  # a relative change that is worth a warning whatever the verdict
 _COURSE = 0.1  # the same for the logarithm of a projected population
+_PROJECTED = 1000  # steps of such a course, after which it is taken to follow λ
 _UNSETTLED = 1e-4  # the same for what still passes an end that cannot be moved far enough
 
 Measure = Callable[[Any, Values], Floats]
@@ -184,15 +185,21 @@ class Choices:
 
         `logs` are those of the population from `start`, at the nominal point.
         """
-        steps = len(logs) - 1
+        steps, own = len(logs) - 1, self._dynamics.transients
+        first = min(steps, _PROJECTED)
+
+        def course(other: Dynamics) -> Floats:
+            carried = own.carried(start, other.transients)
+            return other.transients.project(self._nominal, carried, first)[0]
 
         def words(finding: Finding) -> str | None:
             if not finding.trial or not finding.ours * finding.other > 0:
                 return None
             changes = np.log(finding.other / finding.ours) * np.arange(steps + 1)
-            if (transients := finding.trial.model.transients).portable_start:
-                with suppress(ModelError), np.errstate(invalid="ignore"):
-                    changes = transients.project(self._nominal, start, steps)[0] - logs
+            with suppress(ModelError), np.errstate(invalid="ignore"):
+                base = finding.trial.base
+                early = course(finding.trial.model) - (course(base) if base else logs[: first + 1])
+                changes = np.append(early, early[-1] + changes[1 : steps - first + 1])
             # A population that has all but gone is no matter.
             changes = np.where(logs > logs[0] - 14, np.nan_to_num(changes), 0)
             if abs(changes[step := int(np.argmax(np.abs(changes)))]) < _COURSE:
@@ -211,21 +218,22 @@ class Choices:
         spread = np.std(np.log(self._dynamics.growth_rate(some).clip(1e-9)))
         return self.doubts_at(some, "In some draws", float(np.clip(spread / 30, 1e-5, 0.01)))
 
-    def doubts_at_answer(self, values: Values, target: float) -> list[str]:
+    def doubts_at_answer(self, values: Values, target: float, part: float = 50) -> list[str]:
         """In a long-lived species, a small change in λ can move an answer far.
 
         So the change counts if it is a fiftieth of the way from the nominal λ to the target, or as
-        much as a fiftieth more of the answer's own values would make.
+        much as a fiftieth more of the answer's own values would make. A steeper answer gives a
+        greater `part` than 50.
         """
         rate = self._dynamics.growth_rate
-        most = np.full(count_of(values), abs(rate(self._nominal)[0] / target - 1) / 50)
+        most = np.full(count_of(values), abs(rate(self._nominal)[0] / target - 1) / part)
         if len(moved := [name for name, x in values.items() if np.ndim(x)]) <= 8:
             effects, ours = [], rate(values)
             for name in moved:
                 away = values[name] != self._nominal[name]
                 effects.append(np.abs(rate({**values, name: values[name] * 0.98}) - ours) * away)
             most = np.fmin(most, np.fmax.reduce(effects) / target)
-        return self.doubts_at(values, "Where this answer lies", most.clip(1e-5, 1e-3))
+        return self.doubts_at(values, "Where this answer lies", most.clip(5e-4 / part, 1e-3))
 
     def doubts_at(
         self, values: Values, where: str, most: Any = 1e-3, target: float | None = None

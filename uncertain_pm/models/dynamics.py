@@ -74,8 +74,16 @@ class AllStarts(NamedTuple):
 
 
 class Transients(ABC):
-    #: Whether a start means the same under other numerical choices, as a vector on a mesh does not.
-    portable_start = False
+    #: What is assumed when individuals are drawn, if the model's own formulas do not settle it.
+    fates: Sequence[str] = ()
+
+    def carried(self, start: Any, other: "Transients") -> Any:
+        """The same start, for this model under other numerical choices."""
+        return start
+
+    def doubts_about_start(self, given: Any) -> list[str]:
+        """For a start that was accepted."""
+        return []
 
     @abstractmethod
     def start(self, given: Any, point: Values) -> tuple[Any, str]:

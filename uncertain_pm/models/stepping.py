@@ -20,10 +20,7 @@ _COUNTABLE = 1e12  # beyond this many individuals, chance changes λ by less tha
 
 def stage_vector(stages: Sequence[str], given: Any) -> Floats:
     """A number for each stage, from a stage's name, `{stage: number}`, a series or a list."""
-    labelled = (
-        hasattr(given, "to_dict") and hasattr(given, "index") and isinstance(given.index[0], str)
-    )
-    if isinstance(given, str | Mapping) or labelled:
+    if isinstance(given, str | Mapping) or _is_labelled(given):
         weights = {given: 1} if isinstance(given, str) else dict(given)
         for stage in weights.keys() - set(stages):
             raise unknown("stage", stage, stages)
@@ -36,6 +33,19 @@ def stage_vector(stages: Sequence[str], given: Any) -> Floats:
     return vector
 
 
+def as_given(given: Any, vector: Floats) -> Any:
+    """For the record of a run. Names stay names, which hold in a model with another order."""
+    if isinstance(given, str):
+        return given
+    if not (isinstance(given, Mapping) or _is_labelled(given)):
+        return vector.tolist()
+    return {name: x if isinstance(x, str) else float(x) for name, x in dict(given).items()}
+
+
+def _is_labelled(given: Any) -> bool:
+    return hasattr(given, "to_dict") and hasattr(given, "index") and isinstance(given.index[0], str)
+
+
 def _settles(spectrum: Any) -> bool:
     """The pattern shows a period even where the eigenvalues cannot be found."""
     right, left = spectrum.vectors
@@ -45,6 +55,11 @@ def _settles(spectrum: Any) -> bool:
 
 
 class SteppedTransients(Transients):
+    fates = (
+        "Each individual has one fate and, independently of that, a Poisson number of offspring. "
+        "Where breeding is fatal or broods vary more, extinction is likelier.",
+    )
+
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics = dynamics
 

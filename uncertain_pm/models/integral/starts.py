@@ -1,17 +1,20 @@
 """Starting populations of an integral model, and its steps through time."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from uncertain_pm import fields
-from uncertain_pm.arrays import Values, count_of
+from uncertain_pm.arrays import Floats, Values, count_of
 from uncertain_pm.errors import ModelError
 from uncertain_pm.formulas.parser import parse
 from uncertain_pm.formulas.program import Builder
+from uncertain_pm.models.dynamics import AllStarts, Transients
 from uncertain_pm.models.integral.demography import spectrum_of
 from uncertain_pm.models.integral.operator import Operator
+from uncertain_pm.models.integral.states import State
 from uncertain_pm.models.stepping import SteppedTransients, Stepper
 
 if TYPE_CHECKING:
@@ -50,19 +53,80 @@ class IntegralTransients(SteppedTransients):
                     "nothing is born at the nominal values, so give a starting population."
                 )
             return born / born.sum(), "one newborn"
-        if isinstance(given, str) and given != "stable":
-            continuous = next((state.name for state in layout.states if state.domain), "")
-            given = {given: 1} if given in numbers else {continuous: given}
-        if not isinstance(given, Mapping) or not given.keys() <= numbers.keys():
+        if not (amounts := self._by_state(given)):
             return super().start(given, point)
         vector = np.zeros(layout.size)
-        for name, amount in given.items():
+        for name, amount in amounts.items():
             state = layout.states[numbers[name]]
             if isinstance(amount, str) and state.domain:
-                builder = Builder()
-                density = builder.program([builder.insert(parse(amount), builder.scope(["x"], {}))])
-                counts = density.evaluate({"x": state.midpoints()}, state.mesh)[0] * state.width
+                counts = _counts(amount, state)
             else:
                 counts = np.full(state.mesh, fields.number(amount, name) / state.mesh)
             layout.part(vector, numbers[name])[0] = np.outer(state.class_weights, counts)
         return super().start(vector, point)
+
+    def _by_state(self, given: Any) -> Mapping[str, Any]:
+        """The start as a number or a formula for each state, if it was given so."""
+        states = self._model.layout.states
+        names = {state.name for state in states}
+        if isinstance(given, str) and given != "stable" and given not in self._dynamics.stages:
+            continuous = next((state.name for state in states if state.domain), "")
+            given = {given: 1} if given in names else {continuous: given}
+        return given if isinstance(given, Mapping) and given.keys() <= names else {}
+
+    def doubts_about_start(self, given: Any) -> list[str]:
+        amounts, doubts = self._by_state(given), []
+        for state in self._model.layout.states:
+            if not (state.domain and (amount := amounts.get(state.name))):
+                continue
+            if not isinstance(amount, str):
+                doubts.append(
+                    f"The start in {state.name} is spread evenly over its whole domain, so the "
+                    "answer depends on where that ends. Give its sizes as a density in x, such as "
+                    f"{amount:g} * dnorm(x, mean, sd)."
+                )
+                continue
+            ours, finer = (
+                _counts(amount, replace(state, mesh=k * state.mesh)).sum() for k in (1, 32)
+            )
+            if abs(finer - ours) > 0.01 * ours:
+                doubts.append(
+                    f"The start in {state.name} holds {finer:.4g} individuals, but {ours:.4g} on "
+                    "this mesh. Use a finer mesh, or a wider density."
+                )
+        return doubts
+
+    def carried(self, start: Floats, other: Transients) -> Floats:
+        assert isinstance(other, IntegralTransients)
+        ours, theirs = self._model.layout, other._model.layout
+        vector = np.zeros(theirs.size)
+        for k, (old, new) in enumerate(zip(ours.states, theirs.states, strict=True)):
+            counts = ours.part(start, k)
+            if old.classes != new.classes:
+                shares = _overlaps(*(np.cumsum([0, *x.class_weights]) for x in (old, new)))
+                counts = np.einsum("aqx,qr->arx", counts, shares)
+            if old.domain and new.domain:
+                edges = (
+                    np.linspace(*x, n + 1)
+                    for x, n in ((old.domain, old.mesh), (new.domain, new.mesh))
+                )
+                counts = counts @ _overlaps(*edges)
+            theirs.part(vector, k)[: len(counts)] = counts
+        return vector
+
+    def all_starts(self, point: Values) -> AllStarts:
+        note = "The bounds over all starts include the very ends of a domain, and move with them."
+        sized = any(state.domain for state in self._model.layout.states)
+        return super().all_starts(point)._replace(notes=[note] * sized)
+
+
+def _counts(formula: str, state: State) -> Floats:
+    builder = Builder()
+    density = builder.program([builder.insert(parse(formula), builder.scope(["x"], {}))])
+    return density.evaluate({"x": state.midpoints()}, state.mesh)[0] * state.width
+
+
+def _overlaps(old: Floats, new: Floats) -> Floats:
+    """The share of each old cell that lies in each new one, from their edges."""
+    shared = np.minimum(old[1:, None], new[1:]) - np.maximum(old[:-1, None], new[:-1])
+    return shared.clip(0) / np.maximum(np.diff(old), 1e-300)[:, None]

@@ -22,8 +22,6 @@ class Start(NamedTuple):
 
 
 class RenewalTransients(Transients):
-    portable_start = True
-
     def __init__(self, rates: Rates) -> None:
         self._rates = rates
 

@@ -25,11 +25,10 @@ def transient(result: xr.Dataset, *, show: str = "population", ax: Axes | None =
     line, bands = (result[f"{'log10_' * logged}{key}{end}"].values for end in ("", "_quantile"))
     if result.sizes["draw"] > 1:
         # A band that reaches extinction runs off the foot of the axes.
-        floor = (
-            np.min(np.append(bands, line), where=np.isfinite(np.append(bands, line)), initial=0)
-            - 0.3
-        )
-        bands = np.maximum(bands, floor)
+        drawn = np.append(bands, [*line, np.log10(result.attrs["threshold"] or 1)])
+        floor = np.min(drawn, where=np.isfinite(drawn), initial=0) - 0.3
+        extinct = logged and np.isneginf(bands).any()
+        bands = np.maximum(bands, floor - 1)
         for k, alpha in ((0, 0.2), (2, 0.4)):
             share = 1 - 2 * result["quantile"].values[k]
             ax.fill_between(
@@ -56,6 +55,8 @@ def transient(result: xr.Dataset, *, show: str = "population", ax: Axes | None =
     }
     if np.isfinite(marks[key][0]):
         ax.axhline(marks[key][0], color=style.SERIES[1], linestyle=":", label=marks[key][1])
+    if result.sizes["draw"] > 1 and extinct:
+        ax.set_ylim(bottom=floor)
     if logged:
         ax.yaxis.set_major_locator(MaxNLocator(integer=np.ptp(ax.get_ylim()) > 2))
         ax.yaxis.set_major_formatter(
