@@ -3,9 +3,10 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from uncertain_pm import limits
 from uncertain_pm.arrays import Values
@@ -95,7 +96,9 @@ class Variants:
 
     @cached_property
     def choices(self) -> list[Choice]:
-        return [*self._mesh(), *self._domains(), *self._classes(), *self._ages()]
+        domains, ages = list(self._domains()), list(self._ages())
+        both = self._ages_and_sizes(tuple(choice.name for choice in (*domains, *ages)))
+        return [*self._mesh(), *domains, *self._classes(), *ages, *both]
 
     @cached_property
     def finer(self) -> "Integral":
@@ -198,7 +201,7 @@ class Variants:
         ]
         return f"set eviction on {listed(places)}" if places else ""
 
-    def _ladder(self, trial: Callable[..., Trial], amounts: Sequence[float]) -> list[Trial]:
+    def _ladder(self, trial: Callable[..., Trial], amounts: Sequence[Any]) -> list[Trial]:
         """The trials for ever smaller amounts. The first may need a coarser mesh to fit."""
         trials = [trial(self.model, amount) for amount in amounts]
         first = trials[0].model
@@ -242,20 +245,67 @@ class Variants:
             yield Choice("the spacing of lifelong classes", trials, remedy, (name,))
 
     def _ages(self) -> Iterator[Choice]:
-        dropping = [
-            t for t in self.model.transitions if t.keeps_age and len(t.routes) < t.start.shape[0]
-        ]
-        for last in sorted({t.end.ages[-1] for t in dropping if t.end.ages}):
-            yield self._last_age(last, False)
         # Those who stay keep the rates of the last age, which matters if the rates depend on age.
         ageing = [t.start for t in self.model.transitions if "a" in t.whole.program.names]
-        for last in sorted({s.ages[-1] for s in ageing if s.ages and s.stays}):
-            yield self._last_age(last, True)
+        for staying, lasts in (
+            (False, {t.end.ages[-1] for t in self._dropping if t.end.ages}),
+            (True, {s.ages[-1] for s in ageing if s.ages and s.stays}),
+        ):
+            alike = [s for s in self._states if s.ages and s.stays == staying]
+            groups = (self._together(alike, last) for last in sorted(lasts))
+            for ending in dict.fromkeys(groups):
+                yield self._last_age(ending, staying)
 
-    def _last_age(self, last: int, staying: bool) -> Choice:
-        """States that end at one age go on together, since survivors may pass between them."""
-        ending = [s for s in self._states if s.ages and s.ages[-1] == last and s.stays == staying]
-        names = [state.name for state in ending]
+    def _ages_and_sizes(self, parts: tuple[str, ...]) -> Iterator[Choice]:
+        """Those whom more ages keep may outgrow the domain, and the other way round."""
+        dropping = {t.end.name for t in self._dropping}
+        states = [s for s in self._states if s.domain and s.name in dropping]
+        if not (names := [s.name for s in states if any(s.name in x for x in self._open)]):
+            return
+
+        def trial(model: "Integral", amount: tuple[float, int]) -> Trial:
+            share, side = amount
+
+            def change(state: State) -> State:
+                if not (state.ages and state.name in names):
+                    return state
+                more = int(np.ceil(2 * share * len(state.ages)))
+                older = replace(state, ages=range(state.ages[0], state.ages[-1] + more + 1))
+                return _widened(older, side, share) if state.name in self._open[side] else older
+
+            words = f"both more ages and a wider domain for {listed(names)}"
+            return Trial(words, changed(model, change))
+
+        sides = [side for side in (1, 0) if set(names) & set(self._open[side])]
+        amounts = [(share, side) for side in sides for share in (0.5, 0.25, 0.1)]
+        remedy = (
+            'Widen the domain or set eviction, and raise the last age or set last_age = "stays"'
+        )
+        if trials := self._ladder(trial, amounts):
+            yield Choice("the last age together with the domain", trials, remedy, parts)
+
+    @cached_property
+    def _dropping(self) -> list[Transition]:
+        """Those that lose survivors past a last age."""
+        steps = self.model.transitions
+        return [t for t in steps if t.keeps_age and len(t.routes) < t.start.shape[0]]
+
+    def _together(self, states: Sequence[State], last: int) -> tuple[State, ...]:
+        """Those that end at one age, and any that their survivors visit and return from.
+
+        More ages in one alone would show nothing, since the next would still lose them.
+        """
+        links = np.zeros((len(self._states),) * 2, bool)
+        for t in self.model.transitions:
+            links[t.source, t.target] |= t.keeps_age
+        labels = connected_components(links, connection="strong")[1]
+        cycle = {state.name: label for state, label in zip(self._states, labels, strict=True)}
+        chosen = {cycle[s.name] for s in states if s.ages and s.ages[-1] == last}
+        return tuple(s for s in states if cycle[s.name] in chosen)
+
+    def _last_age(self, ending: Sequence[State], staying: bool) -> Choice:
+        lasts = sorted({state.ages[-1] for state in ending if state.ages})
+        names, last = [state.name for state in ending], lasts[-1]
 
         def trial(model: "Integral", more: int) -> Trial:
             def older(state: State, stays: bool = staying) -> State:
@@ -272,16 +322,16 @@ class Variants:
             )
 
         most = max(state.shape[0] for state in ending)
-        trials = self._ladder(trial, [*_halvings(most), 0])
+        trials, ages = self._ladder(trial, [*_halvings(most), 0]), " or ".join(map(str, lasts))
         roomy = fits(trial(self.model, 1).model)
         remedy = (
-            f"Survivors past age {last} are dropped. Unless they do all die then, "
+            f"Survivors past age {ages} are dropped. Unless they do all die then, "
             f'{"raise the last age or " * roomy}set last_age = "stays"'
         )
         stuck = 'Unless all do die at the last age, set last_age = "stays"'
         if staying:
             remedy = stuck = (
-                f"Survivors past age {last} keep the rates of that age. If that is meant, write "
+                f"Survivors past age {ages} keep the rates of that age. If that is meant, write "
                 f"min(a, {last}) for a" + "; otherwise raise the last age" * roomy
             )
         trials[-1] = trials[-1]._replace(remedy=stuck)
