@@ -95,8 +95,6 @@ def rare_probability(
     values = scores.values(np.nan_to_num(best[:, None]))
     own = best[: len(model.uncertain)]
     point = np.array([values[name][0] for name in model.uncertain]) + 0 * own
-    with np.errstate(invalid="ignore"):
-        share = own**2 / (own @ own)
     name = "growth" if side > 0 else "decline"
     variables = {
         "probability": scalar(
@@ -107,7 +105,7 @@ def rare_probability(
         "reliability_index": scalar(np.linalg.norm(best), "Distance to the design point, in sd"),
         "evaluations": scalar(sum(scores.counts), "Times that λ was found"),
         "design_point": variable("parameter", point, "Design point"),
-        "share": variable("parameter", share, "Share of the blame"),
+        "share": variable("parameter", _shares(model, best), "Share of the blame"),
     }
     options, coordinates = (
         {"n": n, "seed": seed, "target": target},
@@ -124,9 +122,26 @@ def rare_probability(
         doubts=doubts,
         notes=notes,
         points=likeliest,
+        steepness=best @ best,
         lower_bound=int(found.lower_bound),
         **said,
     )
+
+
+def _shares(model: Model, scores: Floats) -> Floats:
+    """How far each parameter has moved at the design point, times how much it matters there.
+
+    For independent parameters that is the square of the score. One that a correlation only drags
+    along takes no blame, and nor does one that stays where it was.
+    """
+    copula, parts = model._space.copula, scores**2
+    if copula.names and np.isfinite(scores).all():
+        own = [model._space.smooth_axes.index(name) for name in copula.names]
+        slopes = np.linalg.pinv(copula.root.T, 1e-7) @ scores[own]
+        parts[own] = np.abs(slopes * (copula.root @ scores[own]))
+    parts = parts[: len(model.uncertain)]
+    with np.errstate(invalid="ignore"):
+        return parts / parts.sum()
 
 
 def _is_plain(model: Model) -> bool:

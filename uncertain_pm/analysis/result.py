@@ -146,12 +146,14 @@ def result(
     notes: Iterable[str] = (),
     points: Any = (),
     across: Any = (),
+    steepness: Any = 1.0,
     **attrs: Any,
 ) -> xr.Dataset:
     """The result of an analysis of a model. `options` must repeat the run exactly.
 
     `points` are those on which its answer rests, each a dict of changes from the nominal values.
-    `across` are more of them, over a range of which it gives only the side.
+    `across` are more of them, over a range of which it gives only the side. `steepness` is how
+    many times faster than λ's distance from the target the answer changes, relatively.
     """
     target = options.get("target", 1.0)
     doubts = [*doubts, *model._choices.doubts(target)]
@@ -160,7 +162,8 @@ def result(
     if model._choices:
         most = int(np.clip(5e7 / model._dynamics.cost(model.parameters), 8, 4 * _MOST_POINTS))
         in_range = _stacked(model, across, most)
-        found = model._choices.doubts_at_answer(at_points, target) if at_points else []
+        part = float(np.fmax(50, 50 * steepness))
+        found = model._choices.doubts_at_answer(at_points, target, part) if at_points else []
         if in_range and not found:
             found = model._choices.doubts_at(in_range, "Within the range searched", target=target)
         doubts += found
