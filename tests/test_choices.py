@@ -162,7 +162,9 @@ def test_small_changes_add_up():
     assert "verdict" not in said(leaky, target=1.01)
     three = model(sizes(0, 6) | {"ages": [0, 7]}, "0.5 * dnorm(y, 3, 1)", "0.5 * dnorm(y, 3, 1)")
     text = said(three, target=three.growth_rate() + 0.0043)
-    assert re.search("add up to .*could change the verdict", text)
+    assert re.search("both more ages .*could change the verdict", text)
+    two = model(sizes(0, 6), "0.5 * dnorm(y, 3, 1)", "0.5 * dnorm(y, 3, 1)")
+    assert "verdict" in said(two, target=two.growth_rate() + 0.0026)
 
 
 def test_advice_keeps_within_the_limits(monkeypatch):
@@ -306,3 +308,62 @@ def test_a_threshold_between_lifelong_classes(steep, edge):
 
 def test_nothing_is_said_of_values_far_beyond_a_distribution_that_crosses():
     assert "p2 = -" not in upm.boundary(upm.example("onopordum"), solve_for="p2").warnings
+
+
+TREES = "0.9 * dnorm(y, x + 1, 0.8)", "0.08 * max(x, 0) * dnorm(y, 2, 0.6)"
+
+
+def test_a_start_near_an_end_that_lambda_does_not_feel():
+    short, long = (model(sizes(-2, top, 2 * top + 4), *TREES) for top in (50, 100))
+    asked = {"initial": {"p": "100 * dnorm(x, 46, 1)"}, "steps": 20}
+    ours, right = (upm.transient(each, **asked) for each in (short, long))
+    ratio = float(right.population[-1] / ours.population[-1])
+    assert_allclose(number("is about # times", ours.warnings), ratio, rtol=5e-3)
+    assert right.warnings == ""
+    assert upm.rerun(ours, model=long).population.equals(right.population)
+    old = upm.transient(model({"ages": [1, 20]}, "0.9", "0.35"), initial={"p, age 18": 100})
+    assert "With ages up to 40" in old.warnings
+
+
+@pytest.mark.parametrize(
+    ("amount", "words"),
+    [(100, "spread evenly"), ("100 * dnorm(x, 10, 0.1)", "holds 100 individuals, but 17.5")],
+)
+def test_a_start_that_rests_on_the_domain_or_the_mesh(amount, words):
+    assert words in upm.transient(model(sizes(-2, 50, 104), *TREES), initial={"p": amount}).warnings
+
+
+@pytest.mark.parametrize("last", [29, 30, 31])
+def test_states_that_survivors_alternate_between_get_older_together(last):
+    steps = [
+        {"from": a, "to": b, "kind": "survival", "kernel": "0.95", "age": "continues"}
+        for a, b in (("breeder", "resting"), ("resting", "breeder"))
+    ]
+    steps.append({"from": "breeder", "to": "breeder", "kind": "reproduction", "kernel": "0.115"})
+    states = {"breeder": {"ages": [0, 30]}, "resting": {"ages": [1, last]}}
+    assert re.search(
+        "λ is .* for breeder, resting: the verdict", said(upm.integral_model(states, steps))
+    )
+
+
+def test_a_sensitivity_at_zero_takes_a_step_that_suits_its_effect():
+    curves = "exp(-0.002 * a - b * a^2)", "exp(-max(a - 190, 0) / 100)", "0.02"
+    keys = dict(zip(("survivorship", "not_yet_breeding", "maternity"), curves, strict=True))
+    aphid = upm.renewal_model(
+        **keys, max_age=1000, parameters={"b": {"value": 0, "limits": [0, 1]}}
+    )
+    right = (aphid.growth_rate(b=1e-11) - aphid.growth_rate()) / 1e-11
+    assert_allclose(upm.describe(aphid).sensitivity, right, rtol=2e-3)
+
+
+def test_a_last_age_and_an_end_that_hide_each_other():
+    state = sizes(0, 21, 63) | {"ages": [1, 20]}
+    text = said(model(state, "0.92 * dnorm(y, x + 1, 0.25)", "0.008 * x * dnorm(y, 1.5, 0.25)"))
+    assert re.search("λ is 0.96.* with both more ages and a wider domain", text)
+
+
+def test_a_rare_chance_feels_a_small_change():
+    curves = {"survivorship": "exp(-0.05 * a)", "not_yet_breeding": "exp(-0.5 * max(a - 5, 0))"}
+    rate = {"dist": "lognormal", "mean": 0.085, "sd": 0.004}
+    bird = upm.renewal_model(**curves, maternity="c", max_age=130, parameters={"c": rate})
+    assert "max_age" in upm.rare_probability(bird, n=500, seed=1).warnings

@@ -193,8 +193,11 @@ class Renewal(Dynamics):
         spectrum, growth_rate = Spectrum(projection.matrix), float(self.growth_rate(point)[0])
         sensitivity = np.zeros(len(names))
         for k, name in enumerate(names):
-            step = 1e-5 * (abs(point[name]) or 1)
-            a, b, c = self.growth_rate({**point, name: point[name] + step * np.arange(-1, 2)})
+            # At 0, only its effect shows what a small step is.
+            for step in [1e-5 * abs(point[name])] if point[name] else np.geomspace(1e-5, 1e-21, 17):
+                a, b, c = self.growth_rate({**point, name: point[name] + step * np.arange(-1, 2)})
+                if np.fmax(abs(b - a), abs(c - b)) < 1e-5 * b:
+                    break
             sensitivity[k] = np.nanmean([b - a, c - b]) / step
         finer, *others = (
             Renewal(
