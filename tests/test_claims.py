@@ -380,3 +380,57 @@ def test_corners_of_joint_draws_are_said_to_be_undrawn(quiet):
     s = np.linspace(0.3, 0.9, 60)
     model = upm.matrix_model([["s + f"]], draws={"s": s, "f": 1.1 - s})  # every row grows
     assert verdict(upm.bounds(model))[1].endswith("in any combination, drawn or not).")
+
+
+def test_a_rerun_keeps_the_names_of_stages(quiet):
+    ours = upm.matrix_model([[0, 2], [0.1, 0.9]], stages=["seed", "adult"])
+    other = upm.matrix_model([[0.9, 0.1], [2, 0]], stages=["adult", "seed"])
+    course = upm.transient(ours, initial={"adult": 100}, steps=10)
+    assert_allclose(upm.rerun(course, model=other).population, course.population)
+    change = upm.transfer_function(ours, d={"seed": 1}, e="adult")
+    assert_allclose(upm.rerun(change, model=other).change_at_target, -1)
+
+
+def test_answers_that_need_more_than_all_to_survive(quiet):
+    parts = {"survival": [[0, 0], [0.6, "s * k"]], "reproduction": [[0, 0.02], [0, 0]]}
+    lever = {"value": 1, "limits": [1, 1.2]}
+    model = upm.matrix_model(**parts, parameters={"s": {"interval": [0.7, 0.9]}, "k": lever})
+    assert "At k = 1.2: Survival" in upm.decide(model, lever="k", seed=1).warnings
+    assert "sums to 10." in upm.transfer_function(model, d="2", e="1").warnings
+
+
+def test_a_coefficient_that_is_only_dragged_along_takes_no_blame(quiet):
+    fit = {"estimates": {"b0": 1, "b1": 0}, "covariance": [[0.04, -0.018], [-0.018, 0.01]]}
+    model = upm.matrix_model(
+        [["exp(b0 + x)"]], regressions=[fit], parameters={"x": stats.norm(0, 0.1)}
+    )
+    shares = upm.rare_probability(model, seed=1).share.sel(parameter=["b0", "b1", "x"])
+    assert_allclose(shares, [0.8, 0, 0.2], atol=2e-3)
+
+
+def test_a_lever_that_is_tiny_or_does_nothing(quiet):
+    dose = {"value": 0, "limits": [0, 5e-8]}
+    model = scalar("1.5 + sqrt(s * (1 - x / 2e-8))", s=UNIT, x=dose, idle=dose)
+    assert "from 0 to 2e-08" in said(upm.decide(model, lever="x", seed=1))
+    assert "never uses idle" in upm.decide(model, lever="idle", seed=1).warnings
+    assert "never uses idle" in upm.scenarios(model, scenarios={"a": {"idle": 1e-8}}).warnings
+
+
+def test_a_difference_on_joint_draws_is_said_to_be_theirs():
+    model = upm.matrix_model([["s"]], draws={"s": np.linspace(0.8, 1.1, 20)})
+    assert "in 95% of the joint draws" in said(upm.scenarios(model, scenarios={"a": {"s": 1}}))
+
+
+def test_the_range_of_joint_draws_is_not_called_a_levers_limits(quiet):
+    model = upm.matrix_model(
+        [["s + f"]], draws={"s": np.linspace(0.3, 0.5, 40), "f": np.linspace(0.1, 0.2, 40)}
+    )
+    assert "(the range of its joint draws)" in said(upm.decide(model, lever="f"))
+
+
+def test_the_coefficients_that_tip_are_named_in_any_order():
+    sds = {"a": 0.01, "b": 0.02, "c": 0.03, "d": 0.5}
+    specs = [(name, stats.norm(0.1, sd)) for name, sd in sds.items()]
+    models = (scalar("exp(a + b + c + d - 0.3)", **dict(x)) for x in (specs, specs[::-1]))
+    first, second = (said(upm.tipping(model)) for model in models)
+    assert first == second and "if d fell" in first.split(", or")[0] and "1 more" in first

@@ -33,3 +33,9 @@ def slices(count: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` that cover `count` items."""
     size = max(size, 1)
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def tidied(value: float, scale: float, decimals: int = 7) -> float:
+    """Without what a search leaves beside a round number. A small `scale` keeps more decimals."""
+    more = -int(np.floor(np.log10(scale))) if 0 < scale < 0.1 else 0
+    return round(value, decimals + more) + 0.0

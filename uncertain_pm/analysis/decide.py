@@ -24,9 +24,9 @@ from uncertain_pm.analysis.result import (
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.sampled_levels import SampledLevels, chance_at
 from uncertain_pm.analysis.sweep import Sweep, sweep
-from uncertain_pm.analysis.tracing import along
+from uncertain_pm.analysis.tracing import along, ranged_by_rows
 from uncertain_pm.analysis.worst_levels import WorstLevels
-from uncertain_pm.arrays import Floats
+from uncertain_pm.arrays import Floats, tidied
 from uncertain_pm.errors import ModelError, at, listed, unknown
 from uncertain_pm.models.model import Model
 from uncertain_pm.parameters.parameter import Parameter
@@ -110,8 +110,11 @@ def decide(
     doubts += [*covered.low.doubts, *covered.high.doubts]
     doubts += _changes(found, lever) + hole_doubts(Hole(found.undefined, False))
     notes = [*assumptions(rest), *(range_notes(rest) if worst else []), *gaps[1]]
-    if rest.uncertain and np.isfinite(level.level):
-        doubts += _in_draws_at(question, short, level.level)
+    if rest.uncertain:
+        # Without a level, the answer rests on the best one, or on all that the curve shows.
+        tried = [x for x in (level.level, best[0]) if np.isfinite(x)] or shown[[0, -1]].tolist()
+        doubts += next(filter(None, (_in_draws_at(question, short, x) for x in tried)), [])
+    doubts += model._idle([lever])
     if worst:
         decisive = covered.low.level if np.isnan(level.level) else level.level
         doubts += gap_doubts(worst.worst(decisive)[1], "worst")
@@ -119,6 +122,11 @@ def decide(
         notes.append(f"Values too unlikely to be drawn are left out, where undefined: {hole}.")
     if parameter.distribution:
         notes.append(f"As a lever, {lever} is set, and no longer uncertain.")
+    if drawn := ranged_by_rows(model, [lever]):
+        notes.append(
+            f"The range of {lever} is only from the least to the greatest of the joint draws. "
+            "Give limits to search beyond them."
+        )
     if lever in model._space.group_of:
         notes.append("The other shares of its Dirichlet divide what is left in proportion.")
     if rest.uncertain:
@@ -170,6 +178,7 @@ def decide(
         outcome=outcome,
         no_other_level=int(only),
         settled=int(found.settled),
+        within_draws=int(bool(drawn)),
         rows=rest._space.joint.rows,
         uncertain=len(rest.uncertain),
         **scope(rest, Hole(found.undefined, not found.undefined))
@@ -216,7 +225,7 @@ def _undefined_levels(
         (stretches[-1].high, "above", most),
     ):
         if end.kind == "undefined":
-            words.append(f"{side} {round(end.level, 7) + 0.0:.6g}")
+            words.append(f"{side} {tidied(end.level, parameter.scale):.6g}")
             natural &= bool(np.isinf(limit))
     for before, after in pairwise(stretches):
         if before.high.kind == "undefined":

@@ -53,6 +53,7 @@ def scenarios(
         _BASELINE if _BASELINE not in given else "(as it stands)": {}
     } | given
     doubts = list(model._sampling_doubts)
+    doubts += model._idle(name for values in given.values() for name in values)
     known = {*doubts, *model._choices.doubts(run.target)}
     for name, values in given.items():
         with at(f"scenario {name}"):
@@ -142,6 +143,7 @@ def scenarios(
         doubts=doubts,
         notes=assumptions(model) + [HEAVY_TAIL] * bool(heavy.any()),
         n=tally.size,
+        counted=int(bool(run.rows)),
     )
 
 

@@ -69,6 +69,8 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
     coordinates, notes = parameter_coordinates(model, names), tipping_notes(model, tips, traces)
     shares = np.array([name in model._space.group_of for name in names], np.int8)
     coordinates["is_share"] = variable("parameter", shares, "A Dirichlet share", tabled=0)
+    usual = [model._space[name].scale for name in names]
+    coordinates["usual_change"] = variable("parameter", usual, "A change that matters", tabled=0)
     scales = dict(zip(model.parameters, scales_of(model), strict=True))
     coordinates["scale"] = variable("parameter", texts(map(scales.__getitem__, names)), "Scale")
     if linked := [name for name in names if scales[name] == "link"]:

@@ -11,7 +11,7 @@ from uncertain_pm.analysis.crossings import BATCH, Crossings, find_crossings
 from uncertain_pm.analysis.result import (
     Basis,
 )
-from uncertain_pm.arrays import Floats, slices
+from uncertain_pm.arrays import Floats, slices, tidied
 from uncertain_pm.errors import listed
 from uncertain_pm.models.model import Model
 
@@ -175,7 +175,7 @@ def undefined_values(traces: Mapping[str, Traced], on_grid: bool = False) -> str
 
 def _undefined_stretches(crossings: Crossings) -> str:
     def words(start: float, end: float) -> str:
-        start, end = (round(x, 11) + 0.0 for x in (start, end))
+        start, end = (tidied(x, crossings.span[1] - crossings.span[0], 11) for x in (start, end))
         if start <= crossings.span[0]:
             return f"below {end:.6g}"
         return (

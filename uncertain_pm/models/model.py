@@ -184,6 +184,12 @@ class Model:
             *self._dynamics.doubts(self._space.nominal),
         )
 
+    def _idle(self, names: Iterable[str]) -> list[str]:
+        """A warning if the user sets parameters that do nothing."""
+        used = {*self._dynamics.names, *self._space.group_of}
+        idle = [name for name in dict.fromkeys(names) if name not in used]
+        return [f"The model never uses {listed(idle)}, so setting it changes nothing."] * bool(idle)
+
     @cached_property
     def _choices(self) -> Choices:
         return Choices(self._dynamics, self._space.nominal)

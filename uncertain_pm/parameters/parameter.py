@@ -180,8 +180,9 @@ def _doubts(
     if distribution.mass_kept < 0.95:
         doubts.append(
             f"The limits of {name} cut off {1 - distribution.mass_kept:.1%} of its distribution, "
-            "so its draws do not have the mean and spread that were given. "
-            "A beta (for a proportion) or a gamma (for a rate) needs no cut."
+            "so its draws do not have the mean and spread that were given."
+            + " A beta (for a proportion) or a gamma (for a rate) needs no cut."
+            * (table.get("dist") not in ("beta", "gamma"))
         )
     if "value" in table and ("ci" in table or "mean" in table):
         whole = distribution.truncated((-np.inf, np.inf))

@@ -172,7 +172,12 @@ def decision(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     )
     if np.isfinite(level := float(result["level"])):
         shown = digits.number(level, max(float(result["level_error"]), 1e-4 * abs(level)))
-        ax.axvline(level, color=style.INK, label=f"Level: {attrs['outcome']} {shown}")
+        label = f"Level: {attrs['outcome']} {shown}"
+        far = result.get("covered_low" if attrs["outcome"] == "at most" else "covered_high")
+        if far is not None and far.attrs["beyond"] in ("root", "undefined"):
+            ax.axvline(float(far), color=style.INK)
+            label += f", as far as {digits.number(float(far), digits=4)}"
+        ax.axvline(level, color=style.INK, label=label)
     ax.plot(
         [lever.attrs["nominal"]], [np.interp(lever.attrs["nominal"], lever, p)], **style.NOMINAL
     )
@@ -266,5 +271,5 @@ def blame(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.bar_label(ax.containers[0], marks, fontsize=9)
     ax.set(xlabel="Share of the blame", xlim=(0, 1.15))
     chance = digits.number(float(result["probability"]), float(result["error"]))
-    chance = f"at least {chance}" if result.attrs.get("lower_bound") else chance
+    chance = f"at least {chance}" if basis(result) == "searched" else chance
     return style.finish(ax, result, title=f"{result['probability'].attrs['long_name']}: {chance}")

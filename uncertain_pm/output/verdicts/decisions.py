@@ -51,7 +51,9 @@ def tipping(result: xr.Dataset) -> list[str]:
     tips, nominal = result["tipping_value"].values, result["nominal"].values
     size = np.nan_to_num(np.abs(result["relative_change"].values), nan=1e300)
     linked = result["scale"].values == "link"  # their relative changes say nothing
-    order = [k for k in np.lexsort((size * ~linked, linked)) if np.isfinite(tips[k])]
+    size = np.where(linked, np.abs(tips - nominal) / result["usual_change"].values, size)
+    ranked = np.lexsort((result["parameter"].values, size, linked))
+    order = [k for k in ranked if np.isfinite(tips[k])]
     moves = [
         f"{result['parameter'].values[k]} {'rose' if tips[k] > nominal[k] else 'fell'} from "
         f"{apart(nominal[k], tips[k])} to {apart(tips[k], nominal[k])}"
@@ -69,7 +71,8 @@ def tipping(result: xr.Dataset) -> list[str]:
     rest = "With the rest nominal"
     if result["is_share"].values[order[:3]].any():
         rest += ", but for a share's fellows, which divide what it leaves in proportion"
-    return [f"{rest}, λ would reach {target:g} if {', or if '.join(moves)}."]
+    more = f" {len(order) - 3:,} more could do so too." * (len(order) > 3)
+    return [f"{rest}, λ would reach {target:g} if {', or if '.join(moves)}.{more}"]
 
 
 def bounds(result: xr.Dataset) -> list[str]:

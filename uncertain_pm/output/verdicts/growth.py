@@ -80,6 +80,9 @@ def _headline(result: xr.Dataset) -> list[str]:
     if counts_rows(result):
         error = 0.0  # the rows are all of it, and come in below
     gap, more = min(p, 1 - p), []
+    if 0 < gap <= 2 * error and p == result["p_growth"]:  # claim no more than their interval does
+        ends = float(result["p_growth_high"]) - p, p - float(result["p_growth_low"])
+        error = max(error, max(ends) / 3.7)
     reach = (2 if gap > 2 * error else 3.7) * error
     low, high, shown = p - reach, p + reach, chance(p, error)
     if rows:
@@ -88,9 +91,9 @@ def _headline(result: xr.Dataset) -> list[str]:
         if gap <= max(0.999 / rows, 2 * error):
             shown = beyond(p, 1 - low if p > 0.5 else high)
         else:
-            ends = (percent(x, source.error) for x in (low, high))
+            span = " to ".join(percent(x, source.error) for x in (low, high))
             shown = percent(p, max(error, source.error, min(0.005, gap / 3)))
-            more = [f"From {rows:,} joint draws, that chance could be from {' to '.join(ends)}."]
+            more = [f"From {rows:,} joint draws, that chance could be from {span}."]
     if at_target := float(result["p_at_target"]):
         share = "every draw" if at_target == 1 else f"{percent(at_target)} of the draws"
         more.append(f"In {share} λ is exactly {target:g}, which is on neither side.")

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from uncertain_pm.arrays import tidied
 from uncertain_pm.output.digits import number, outward
 from uncertain_pm.output.verdicts.evidence import basis, chance_in, claim, where
 from uncertain_pm.output.verdicts.growth import outcome
@@ -20,10 +21,13 @@ def decide(result: xr.Dataset) -> list[str]:
         how = claim(result, "even in the worst case", "in the worst case found") + where(result)
     side = outcome(attrs["target"], 1 if attrs["want"] == "growth" else -1)
     goal = f"{side} {how}"
-    low, high = _end(result["covered_low"], 1), _end(result["covered_high"], -1)
+    scale = float(np.ptp(result["lever"].values))
+    low, high = _end(result["covered_low"], 1, scale), _end(result["covered_high"], -1, scale)
     beyond = [result[key].attrs["beyond"] for key in ("covered_low", "covered_high")]
     whole = beyond == ["limit", "limit"] and not attrs["outcome"].endswith("defined")
     span = "within its limits" if whole else f"from {low} to {high}"
+    if attrs["within_draws"]:
+        span = f"from {low} to {high}" + " (the range of its joint draws)" * whole
     if attrs["outcome"].startswith(("any", "none")):
         enough, assured = attrs["outcome"].startswith("any"), f"gives {goal}"
         if attrs["uncertain"] and attrs["confidence"] == 1:
@@ -47,23 +51,23 @@ def decide(result: xr.Dataset) -> list[str]:
     at_most = attrs["outcome"] == "at most"
     levels = f"{attrs['outcome']} {high if at_most else low}"
     precision = _precision(result["covered_high" if at_most else "covered_low"])
-    if beyond[not at_most] not in ("limit", "no limit"):
+    if beyond[not at_most] not in ("limit", "no limit") or attrs["within_draws"]:
         levels = f"from {low}{_precision(result['covered_low'])} to {high}"
         precision = _precision(result["covered_high"])
     if basis(result) == "searched":
         said = f"For {goal}, {name} {levels}{precision} was enough at each level tried."
-    elif attrs["no_other_level"]:
+    elif attrs["no_other_level"] and not attrs["within_draws"]:
         said = f"For {goal}, {name} must be {levels}{precision}."
     else:
         said = f"For {goal}, it is enough that {name} is {levels}{precision}."
     return [said, *_undefined(result, beyond)]
 
 
-def _end(end: xr.DataArray, inward: int) -> str:
+def _end(end: xr.DataArray, inward: int, scale: float) -> str:
     """An end of a stretch: to the digits of its error, or else rounded inward."""
     level, error = float(end), end.attrs["error"]
     if end.attrs["beyond"] == "undefined":
-        level = round(level, 7) + 0.0
+        level = tidied(level, scale)
     return number(level, max(error, 1e-6 * abs(level))) if error else outward(level, inward)
 
 
@@ -99,8 +103,9 @@ def scenarios(result: xr.Dataset) -> list[str]:
         if basis(result) == "exact" or not (row["p_greater_error"] or row["growth_difference"]):
             return f"{name} changes λ by {mean}."
         average = f"by {mean} on average, and " * bool(row["growth_difference_error"].notnull())
+        mostly = "in 95% of the joint draws" if result.attrs["counted"] else "with 95% probability"
         return (
-            f"{name} changes λ {average}with 95% probability by "
+            f"{name} changes λ {average}{mostly} by "
             f"{size(row, 'difference_low')} to {size(row, 'difference_high')}. The chance that it "
             f"raises λ is {chance_in(row, 'p_greater')}."
         )
