@@ -119,7 +119,7 @@ def test_the_bootstrap_matches_the_standard_errors_and_feeds_a_model(write, tmp_
 def test_fits_that_fail_are_counted():
     records = pd.DataFrame({"age": [3, 5, *[9] * 48], "died": [1, 1, *[0] * 48]})
     with pytest.warns(upm.ModelWarning, match="could not be fitted.*two or more different ages"):
-        result = upm.bootstrap(records, n=400, seed=0)
+        result = upm.bootstrap(records, n=400, seed=0, rounded="no")
     assert result.failures + result.sizes["draw"] == 400
     assert result.failures / 400 == pytest.approx(1 - (1 - 2 * 0.98**50 + 0.96**50), abs=0.08)
 
@@ -292,7 +292,7 @@ def test_deaths_on_either_side_of_a_census_are_questioned():
     rng = np.random.default_rng(1)
     records = pd.DataFrame({"age": rng.geometric(0.4, 100) + rng.normal(0, 0.01, 100), "died": 1})
     with pytest.warns(upm.ModelWarning, match="close to the age 1"):
-        upm.kaplan_meier(records, classes=[0, 1, 3])
+        upm.kaplan_meier(records, classes=[0, 1, 3], rounded="no")
 
 
 @pytest.mark.parametrize(("unit", "per_year"), [("years", 1), ("months", 12)])

@@ -267,7 +267,7 @@ def test_only_the_analysis_that_needs_a_column_refuses_it(write, command):
 def test_a_column_can_be_mended_after_reading(write):
     records = upm.read_records(write("r.csv", "age,died,first_breeding\n3,1,never\n4,0,2"))
     records["first_breeding"] = [np.nan, 2]
-    assert upm.kaplan_meier(records, event="first_breeding").events == 1
+    assert upm.kaplan_meier(records, event="first_breeding", rounded="no").events == 1
 
 
 def test_ages_beside_dates_of_birth(write):

@@ -101,6 +101,7 @@ def fit_first_breeding(
     records: Records,
     earliest: Earliest = None,
     lower_threshold: Threshold = None,
+    rounded: Rounded = None,
     breeding_rounded: BreedingRounded = None,
     check_interval: Interval = None,
     **options: Any,
@@ -110,6 +111,7 @@ def fit_first_breeding(
         _read(records, options),
         earliest=earliest,
         lower_threshold=lower_threshold,
+        rounded=rounded,
         breeding_rounded=breeding_rounded,
         check_interval=check_interval,
     )

@@ -12,7 +12,7 @@ import xarray as xr
 from uncertain_pm import fields, limits, tasks
 from uncertain_pm.analysis.result import assemble, scalar, texts, variable
 from uncertain_pm.arrays import Floats, Integers
-from uncertain_pm.errors import ModelError
+from uncertain_pm.errors import ModelError, at
 from uncertain_pm.estimation import classes as by_class
 from uncertain_pm.estimation import curves, onset
 from uncertain_pm.estimation.fits import few_mothers
@@ -87,11 +87,11 @@ def bootstrap(
         else:
             found["rho"], found["kappa"] = curves.weibull(times).estimates
         if "first_breeding" in records:
-            found["earliest"] = (
-                onset.earliest(some, threshold, resolution) if given is None else given
-            )
-            waiting = curves.until_breeding(some, threshold, found["earliest"])
-            found["onset_rho"], found["onset_kappa"] = curves.weibull(waiting).estimates
+            with at("the column first_breeding (leave it out if its curve is not wanted)"):
+                start = onset.earliest(some, threshold, resolution) if given is None else given
+                waiting = curves.weibull(curves.until_breeding(some, threshold, start))
+            found["earliest"] = start
+            found["onset_rho"], found["onset_kappa"] = waiting.estimates
         if counts:
             weights = np.bincount(rows, minlength=len(lives.age)).astype(float)
             found["c1"], found["c2"] = curves.maternity(counts, lives.pace(threshold), weights)[

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -52,7 +52,7 @@ def until_death(lives: Lives, threshold: float | None) -> Times:
 def until_breeding(lives: Lives, threshold: float | None, earliest: float = 0.0) -> Times:
     """Those that die or are lost before they breed count as censored."""
     pace, bred = lives.pace(threshold), ~np.isnan(lives.first_breeding)
-    end = np.where(bred, lives.first_breeding, lives.ended) * pace - earliest
+    end = np.where(bred, lives.first_breeding, lives.barren_until) * pace - earliest
     if earliest and (end[bred] <= 0).any():
         raise ModelError(f"earliest, {earliest:g}, must be below every age of first breeding.")
     entry = np.maximum(lives.entry * pace - earliest, 0)
@@ -152,7 +152,10 @@ def maternity(counts: Counts, pace: Floats, weights: Floats) -> tuple[Fit, float
 
 def _wider(one: Floats, other: Floats) -> Floats:
     """A covariance as wide as either, along each of the axes that they share."""
-    ratios, axes = linalg.eigh(other, one)
+    try:
+        ratios, axes = linalg.eigh(other, one)
+    except ValueError:  # which LinAlgError is too
+        raise ModelError("the counts of offspring are too few to fix maternity.") from None
     return np.asarray(one @ (axes * ratios.clip(1)) @ axes.T @ one)
 
 
@@ -164,12 +167,16 @@ def _speeds(lives: Lives) -> tuple[Floats, Floats]:
 def bends(lives: Lives) -> list[str]:
     """A warning if the mean speeds of development stray from their line, by an F test."""
     temperature, speed = _speeds(lives)
-    kinds, which, sizes = np.unique(temperature, return_inverse=True, return_counts=True)
+    groups: Any = temperature
+    if len(np.unique(temperature)) > 8:  # such as each individual's own mean
+        groups = np.digitize(temperature, np.quantile(temperature, np.arange(1, 6) / 6))
+    kinds, which, sizes = np.unique(groups, return_inverse=True, return_counts=True)
     if len(kinds) < 3 or (spare := len(speed) - len(kinds)) < 1:
         return []
-    means = (np.bincount(which, speed) / sizes)[which]
-    off = np.sum((means - np.polyval(np.polyfit(temperature, speed, 1), temperature)) ** 2)
-    limit = special.fdtri(len(kinds) - 2, spare, 0.999) * np.sum((speed - means) ** 2) / spare
+    left = speed - np.polyval(np.polyfit(temperature, speed, 1), temperature)
+    means = (np.bincount(which, left) / sizes)[which]
+    off = means @ means
+    limit = special.fdtri(len(kinds) - 2, spare, 0.999) * np.sum((left - means) ** 2) / spare
     doubt = (
         "The speed of development is not a straight line against temperature, so the threshold is "
         "wrong. Leave out temperatures near or past the optimum."
@@ -214,6 +221,11 @@ def kaplan_meier(times: Times) -> Steps:
     need("statsmodels", "estimation")
     from statsmodels.duration.survfunc import SurvfuncRight
 
+    # One that was seen alive only once has survived nothing.
+    watched = (times.end > times.entry) | (times.event > 0) | (times.entry == 0)
+    if not watched.any():
+        raise ModelError("none was watched for any time before the event.")
+    times = Times(*(column[watched] for column in times[:3]))
     # statsmodels wants each entry strictly before its exit, even for a death on the day of birth.
     entry = np.where(times.entry == times.end, np.nextafter(times.entry, -1), times.entry)
     curve = SurvfuncRight(times.end, times.event, entry=np.where(entry == 0, -1, entry))

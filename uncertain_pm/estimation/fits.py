@@ -12,7 +12,7 @@ from uncertain_pm.analysis.result import assemble, scalar, texts, variable
 from uncertain_pm.estimation import curves, onset
 from uncertain_pm.estimation.fertility import effective_parents
 from uncertain_pm.estimation.records import Counts, Lives, read_counts, read_lives
-from uncertain_pm.estimation.rounding import placed, placed_breeding
+from uncertain_pm.estimation.rounding import placed, placed_breeding, placed_for_onset
 from uncertain_pm.reading import DEGREE_DAYS
 
 _CURVES = ("rho", "kappa", "rate")
@@ -53,6 +53,7 @@ def fit_first_breeding(
     *,
     earliest: float | None = None,
     lower_threshold: float | None = None,
+    rounded: str | None = None,
     breeding_rounded: str | None = None,
     check_interval: float | None = None,
 ) -> xr.Dataset:
@@ -61,14 +62,17 @@ def fit_first_breeding(
     By default `earliest` is fitted too, up to half the records' resolution before the first
     individual bred. The errors then allow for it, and `earliest_covariance` is its covariance with
     each estimate. It is in degree days if `lower_threshold` is given. With `breeding_rounded="up"`,
-    each began within the `check_interval` before its recorded age.
+    each began within the `check_interval` before its recorded age. `rounded` is for the deaths of
+    those that never bred.
 
     >>> records = pd.DataFrame({"age": 20, "died": 1, "first_breeding": [8, 9, 9, 12]})
     >>> float(fit_first_breeding(records).earliest)
     7.5
     """
     lives, threshold = _lives(records, lower_threshold, "first_breeding")
-    lives, rounded, doubts = placed_breeding(lives, breeding_rounded, check_interval)
+    lives, rounded, breeding_rounded, doubts = placed_for_onset(
+        lives, rounded, breeding_rounded, check_interval
+    )
     resolution, spread = onset.resolution_of(lives), np.zeros((3, 3))
     if earliest is None:
         start = onset.earliest(lives, threshold, resolution)
@@ -95,7 +99,8 @@ def fit_first_breeding(
     options = {
         "earliest": start,
         "lower_threshold": threshold,
-        "breeding_rounded": rounded,
+        "rounded": rounded,
+        "breeding_rounded": breeding_rounded,
         "check_interval": check_interval and float(check_interval),
     }
     names = [f"onset_{name}" for name in _CURVES]

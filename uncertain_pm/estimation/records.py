@@ -86,6 +86,7 @@ class Lives(NamedTuple):
     within: Floats
     died_by: Floats
     bred_within: Floats  # the same, before `first_breeding`
+    barren_until: Floats  # the last age at which one that never bred is known not to have
 
     @property
     def ended(self) -> Floats:
@@ -121,7 +122,7 @@ def read_lives(frame: pd.DataFrame, *needed: str) -> Lives:
         "temperature": np.nan,
     }
     age, *rest = (column(frame, name, default) for name, default in defaults.items())
-    return Lives._make([age, *rest, 0 * age, age, 0 * age])
+    return Lives._make([age, *rest, 0 * age, age, 0 * age, age])
 
 
 class Counts(NamedTuple):
@@ -160,7 +161,7 @@ def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives, interv
     ends = np.minimum(age, lives.ended[owner])
     # One that both began and died between two checks bred for a third of that time, on average.
     brief = (lives.bred_within > 0) & (lives.within > 0) & (onset >= lives.ended)
-    last = brief[owner] & (np.abs(age - lives.died_by[owner]) < 1e-9)
+    last = brief[owner] & (np.abs(age - lives.died_by[owner]) < lives.within[owner] / 4)
     begins = np.where(last, ends - lives.within[owner] / 3, begins)
     breeding = ends > begins
     refuse(

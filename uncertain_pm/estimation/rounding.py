@@ -1,8 +1,8 @@
 """Ages from checks at intervals, which say only between which two checks something happened."""
 
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,43 @@ from uncertain_pm import fields
 from uncertain_pm.arrays import Flags, Floats
 from uncertain_pm.estimation.records import Lives
 
-_COARSE = 20  # a life or a class of fewer intervals than this is moved by a twentieth by the choice
+ADVICE = (
+    "If each is the age when last seen alive, survival is too low: set the option rounded to "
+    "'down'. If it is the age when found dead, set it to 'up'."
+)
+COARSE = 20  # a life or a class of fewer intervals than this is moved by a twentieth by the choice
 _NEAR = 2e-3  # of an interval, for twelfths written to four decimals
 _MOST = 0.8  # of the ages on a grid; the rest are then exact
+
+
+class _Grid(NamedTuple):
+    """The checks: how far apart, or 0; and the age at one of them, if all share their ages."""
+
+    unit: float
+    origin: float | None
+
+    def off(self, ages: Floats) -> Flags:
+        return np.abs(self._nearest(ages) - ages) > _near(self.unit or 1)
+
+    def _nearest(self, ages: Floats) -> Floats:
+        if self.origin is None:
+            return ages
+        return self.origin + self.unit * np.round((ages - self.origin) / self.unit)
+
+    def tied(self, ages: Floats, edges: Sequence[float]) -> Floats:
+        """All that was seen at one check has one age, whatever the digits and sums behind it."""
+        near = 1e-9 if self.origin is None else _near(self.unit)
+        tied: Floats = np.where(self.off(ages), ages, self._nearest(ages)).round(10)
+        for edge in (0, *edges):
+            tied = np.where((np.abs(ages - edge) < near) | (np.abs(tied - edge) < near), edge, tied)
+        return tied
+
+    def before(self, ages: Floats) -> Floats:
+        """The last check before each age; where checks differ, that on average."""
+        if self.origin is None:
+            return ages - (self.unit or 1) / 2
+        steps = np.ceil((ages - _near(self.unit) - self.origin) / self.unit)
+        return self.origin + self.unit * (steps - 1)
 
 
 def placed(
@@ -23,35 +57,33 @@ def placed(
     "down" is the age when last seen alive, and "up" that at which the death was found.
     """
     dead = lives.died > 0
-    unit, off, doubts = _grid(lives.age, dead, interval, rounded)
-    spans = [(lives.age - lives.entry).sum() / max(dead.sum(), 1), *np.diff(classes).tolist()]
+    grid, doubts = _grid(lives.age, dead, interval, rounded)
+    unit, span = grid.unit, _span(lives, classes)
     if rounded is not None:
         rounded = fields.choice(rounded, "rounding", ("down", "up", "no"))
-    elif unit and dead.any() and min(spans) < _COARSE * unit:
+    elif unit and dead.any() and span < COARSE * unit:
         rounded = "down" if (lives.age == lives.entry)[dead].any() else "no"
         doubts.append(
             f"The ages are {_steps(unit)}, and some died at the age at which they were first seen. "
             "So each age was taken as the last at which it was alive, and its death as in the "
             "interval after. Give the option rounded (down, up or no) to settle that."
             if rounded == "down"
-            else f"The ages at death are {_steps(unit)}, and were taken as exact. If each is the "
-            "age when last seen alive, survival is too low: set the option rounded to 'down'. If "
-            "it is the age when found dead, set it to 'up'."
+            else f"The ages at death are {_steps(unit)}, and were taken as exact. {ADVICE}"
         )
-    doubts += _straddled(_onto(lives.age[dead], classes, unit), classes)
+    elif _are_heaped(lives.age[dead], span):
+        doubts.append(f"The ages at death lie in heaps, and were taken as exact. {ADVICE}")
+    doubts += _straddled(grid.tied(lives.age[dead], classes), classes)
+    exact = grid.off(lives.age) & (lives.age < unit)  # only the very young are aged more finely
     if rounded in ("down", "up"):
-        off &= lives.age < unit  # only the very young are aged more finely than the checks
-        width = (unit or 1) * (dead & ~off)
-        until = _onto(lives.age + width * (rounded == "down"), classes, unit or 1)
-        until = np.where(off | (not unit), until, _tied(until, _near(unit)))
-        lives = lives._replace(died_by=until, within=np.minimum(until - lives.entry, width))
+        width = (unit or 1) * (dead & ~exact)
+        until = grid.tied(lives.age + width * (rounded == "down"), classes)
+        entry = grid.tied(lives.entry, classes)
+        lives = lives._replace(died_by=until, entry=entry, within=np.minimum(until - entry, width))
+        lives = lives._replace(barren_until=lives.ended)
     doubts += _cut(lives, classes, _near(unit or 1))
     last = classes[-1] if classes else lives.age.max()
-    if (
-        rounded == "down"
-        and min(spans) < _COARSE * unit
-        and (~dead & ~off & (lives.age < last)).mean() > 0.1
-    ):
+    living = ~dead & ~exact & (lives.age < last)
+    if rounded == "down" and span < COARSE * unit and living.mean() > 0.1:
         doubts.append(
             "The living were taken to be last checked at exactly their ages, as at a census. If "
             "those are completed years, and they were watched into the next, survival is too low: "
@@ -61,50 +93,93 @@ def placed(
 
 
 def placed_breeding(lives: Lives, rounded: Any, interval: Any) -> tuple[Lives, str, list[str]]:
-    """The same for first breeding, which is seen only after it has begun."""
+    """The same for first breeding, which is seen only after it has begun. Place deaths first."""
     bred = ~np.isnan(lives.first_breeding)
-    unit, _, doubts = _grid(lives.first_breeding, bred, interval, rounded)
+    grid, doubts = _grid(lives.first_breeding, bred, interval, rounded)
+    unit, spread = (
+        grid.unit,
+        float(np.std(lives.first_breeding[bred])) if bred.sum() > 2 else np.inf,
+    )
     if rounded is not None:
         rounded = fields.choice(rounded, "rounding of first breeding", ("up", "no"))
-    elif unit and bred.sum() > 2 and np.nanstd(lives.first_breeding) < _COARSE * unit:
+    elif spread < COARSE * unit or _are_heaped(lives.first_breeding[bred], spread):
         doubts.append(
-            f"The ages of first breeding are {_steps(unit)}, and were taken as exact. If each is "
-            "the first check at which it was seen, the curve is too late: set the option "
-            "breeding_rounded to 'up'. Otherwise set it to 'no'."
+            f"The ages of first breeding {f'are {_steps(unit)}' if unit else 'lie in heaps'}, and "
+            "were taken as exact. If each is the first check at which it was seen, the curve is "
+            "too late: set the option breeding_rounded to 'up'. Otherwise set it to 'no'."
         )
     if rounded == "up":
         lives = lives._replace(bred_within=np.where(bred, unit or 1.0, 0.0))
+        dead = lives.died > 0
+        seen = np.where(lives.within > 0, lives.died_by - lives.within, grid.before(lives.age))
+        # Unless young were found beside dead mothers, breeding shows only in the living.
+        if not (lives.first_breeding > seen + lives.within / 2)[lives.within > 0].any():
+            lives = lives._replace(barren_until=np.where(dead, seen, lives.barren_until))
     return lives, rounded or "no", doubts
+
+
+def placed_for_onset(
+    lives: Lives, rounded: Any, breeding_rounded: Any, interval: Any
+) -> tuple[Lives, str, str, list[str]]:
+    """For the curve of first breeding, in which a death only ends the wait."""
+    lives, deaths, doubts = placed(lives, rounded, interval)
+    barren = (lives.died > 0) & np.isnan(lives.first_breeding)
+    doubt = (
+        "Some died without breeding, and their ages at death look rounded. The curve depends on "
+        "when they were last checked, so give the option rounded (down, up or no)."
+    )
+    doubts = [doubt] * bool(doubts and rounded is None and barren.mean() > 0.05)
+    lives, breeding, more = placed_breeding(lives, breeding_rounded, interval)
+    return lives, deaths, breeding, more + doubts
+
+
+def _span(lives: Lives, classes: Sequence[float]) -> float:
+    """The shortest time that an estimate has to resolve: a life as seen, or a class."""
+    watched = lives.age - lives.entry
+    seen = watched[lives.died > 0].mean() if lives.died.any() else np.inf
+    return float(min([seen, *np.diff(classes).tolist()]))
+
+
+def _are_heaped(ages: Floats, span: float) -> bool:
+    """Whether many are alike with wide gaps between, or lie close to whole numbers."""
+    if len(ages) < 10:
+        return False
+    values, counts = np.unique(ages, return_counts=True)
+    heaps = values[counts > 2]
+    if len(heaps) > 1 and counts[counts > 2].sum() > len(ages) / 2:
+        return bool(span < COARSE * np.median(np.diff(heaps)))
+    turns = np.exp(2j * np.pi * ages[ages > 0.5])
+    close = len(turns) > 9 and abs(turns.mean()) > max(0.4, 3 / len(turns) ** 0.5)
+    return bool(close and span < COARSE and np.ptp(ages) > 1)
 
 
 def _steps(unit: float) -> str:
     return "whole numbers" if unit == 1 else f"in steps of {unit:.6g}"
 
 
-def _grid(ages: Floats, chosen: Flags, given: Any, rounded: Any) -> tuple[float, Flags, list[str]]:
-    """The interval between checks, or 0; the few ages that are off it; and a warning of a guess."""
+def _grid(ages: Floats, chosen: Flags, given: Any, rounded: Any) -> tuple[_Grid, list[str]]:
+    """The checks that the `chosen` ages show, and a warning of a guess."""
 
-    def off(unit: float, origin: float) -> Flags:
-        steps = (ages - origin) / unit
-        return np.abs(steps - np.round(steps)) * unit > _near(unit)
-
-    def fits(unit: float, origin: float) -> bool:
+    def fits(grid: _Grid) -> bool:
         # An age of 0 is on any grid, and the very young are often aged more finely.
-        telling = chosen & (ages >= unit * (1 - _NEAR))
+        telling = chosen & (ages >= grid.unit * (1 - _NEAR))
         telling = telling if telling.sum() >= 3 else ages > 0  # one or two can fit by chance
-        return bool(telling.any() and 1 - off(unit, origin)[telling].mean() >= _MOST)
+        return bool(telling.any() and 1 - grid.off(ages)[telling].mean() >= _MOST)
 
     values, counts = np.unique(ages[chosen & (ages > 0)], return_counts=True)
     origin, gaps = values[np.argmax(counts)] if len(values) else 0.0, np.diff(values[counts > 1])
     if given is not None:
         unit = fields.positive(given, "check_interval")
-        return unit, off(unit, origin) & fits(unit, origin), []
+        tried = (_Grid(unit, start) for start in (0.0, origin))
+        return max(
+            filter(fits, tried), key=lambda x: -x.off(ages).sum(), default=_Grid(unit, None)
+        ), []
     # Any two or three ages lie on some grid. It takes many that are alike to show one.
-    tried = [(1.0, 0.0)]
+    grids = [_Grid(1.0, 0.0)]
     if len(gaps) > 1 and chosen.sum() >= 10:
         span = gaps.sum() / np.round(gaps / gaps.min()).sum()
-        tried.insert(int(span < 1), (float(f"{span:.12g}"), origin))
-    unit, origin = next((pair for pair in tried if fits(*pair)), (0.0, 0.0))
+        grids.insert(int(span < 1), _Grid(float(f"{span:.12g}"), origin))
+    unit = (grid := next(filter(fits, grids), _Grid(0.0, None))).unit
     guess = f"The checks were taken to be {unit or 1:.6g} apart. Give the option check_interval."
     # With many deaths at each of a few ages, the checks were rarer than those ages' unit.
     heaps = values[counts > 2]
@@ -114,7 +189,7 @@ def _grid(ages: Floats, chosen: Flags, given: Any, rounded: Any) -> tuple[float,
         and np.diff(heaps).mean() > 1.5
     )
     doubts = [guess] * bool(rounded in ("down", "up") and (unit != 1 or sparse) and len(values))
-    return unit, off(unit or 1, origin) & bool(unit), doubts
+    return grid, doubts
 
 
 def _near(unit: float) -> float:
@@ -136,26 +211,12 @@ def _cut(lives: Lives, classes: Sequence[float], near: float) -> list[str]:
     return []
 
 
-def _tied(ages: Floats, near: float) -> Floats:
-    """A death and a sighting at one check must tie, whatever the sums behind their ages."""
-    values, back = np.unique(ages, return_inverse=True)
-    starts = np.diff(values, prepend=-np.inf) > near
-    return values[starts][np.cumsum(starts) - 1][back]
-
-
-def _onto(ages: Floats, edges: Sequence[float], unit: float) -> Floats:
-    """An age that only rounding keeps from the edge of a class is at it."""
-    for edge in edges:
-        ages = np.where(np.abs(ages - edge) < _near(unit), edge, ages)
-    return ages
-
-
 def _straddled(deaths: Floats, classes: Sequence[float]) -> list[str]:
     """Deaths that are dated at a census fall on either side of an edge by the day of the visit."""
-    for before, edge in pairwise(classes[:-1]):
-        reach = 0.04 * min(edge - before, np.diff(classes).min())
-        near, wider = (np.abs(deaths - edge) < k * reach for k in (1, 10))
-        if near.sum() >= max(5, 0.6 * wider.sum()) and (deaths[near] > edge).any():
+    for edge, share in product(classes[1:], (0.04, 0.12)):
+        width, away = np.diff(classes).min(), np.abs(deaths - edge)
+        near, wider = away < share * width, away < 0.45 * width
+        if near.sum() >= max(5, (0.45 + 3 * share) * wider.sum()) and (deaths[near] > edge).any():
             return [
                 f"{near.sum():,} deaths lie close to the age {edge:g}, where a class ends, and "
                 "some just after it. If they were found at a census, round their ages to it."

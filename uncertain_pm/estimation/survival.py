@@ -14,7 +14,7 @@ from uncertain_pm.errors import ModelError
 from uncertain_pm.estimation import classes as by_class
 from uncertain_pm.estimation import curves
 from uncertain_pm.estimation.records import read_lives
-from uncertain_pm.estimation.rounding import placed
+from uncertain_pm.estimation.rounding import placed, placed_for_onset
 from uncertain_pm.reading import Sourced, reading_of
 
 
@@ -35,7 +35,8 @@ def kaplan_meier(
 
     For ages at death from checks, `rounded` is "down" if each is the age when last seen alive,
     "up" if it is the age when found dead, or "no". Without it, a warning says what was assumed.
-    `check_interval` is the time between checks, if that is not 1.
+    `check_interval` is the time between checks, if that is not 1. First breeding is then taken to
+    be seen at those checks too.
 
     >>> records = pd.DataFrame({"age": [1, 2, 2.5, 3], "died": [1, 1, 0, 1]})
     >>> kaplan_meier(records).survival.values.tolist()
@@ -43,12 +44,13 @@ def kaplan_meier(
     """
     of_death = fields.choice(event, "event", ("death", "first_breeding")) == "death"
     lives = read_lives(records, *[event] * (not of_death))
-    step, edges, doubts = fields.positive(step, "step"), read_classes(classes), list[str]()
+    step, edges = fields.positive(step, "step"), read_classes(classes)
     if of_death:
         lives, rounded, doubts = placed(lives, rounded, check_interval, edges)
         doubts *= bool(edges) or rounded == "down"  # else the curve shows the ages as they are
-    elif rounded is not None:
-        raise ModelError("rounded is for ages at death, and not for first breeding.")
+    else:
+        checked = "up" if rounded in ("down", "up") else "no"
+        lives, rounded, _, doubts = placed_for_onset(lives, rounded, checked, check_interval)
     times = (curves.until_death if of_death else curves.until_breeding)(lives, None)
     steps = curves.kaplan_meier(times)
     with np.errstate(divide="ignore"):
