@@ -15,12 +15,16 @@ from uncertain_pm.estimation import fits, survival
 from uncertain_pm.estimation.columns import (
     about,
     account,
+    between_checks,
     files_of,
     in_file,
     need,
+    places,
     refuse_repeated_ids,
 )
-from uncertain_pm.estimation.records import check_records
+from uncertain_pm.estimation.records import check_records, column
+from uncertain_pm.estimation.rounding import COARSE
+from uncertain_pm.estimation.survival import read_classes
 from uncertain_pm.reading import Reading, doubting
 
 _P = ParamSpec("_P")
@@ -62,7 +66,7 @@ def _accounted(fit: Callable[_P, xr.Dataset], needs: _Needs) -> Callable[_P, xr.
             need(given["offspring"], "id", "age", "offspring")
             given["offspring"], more = _narrowed(given["offspring"], _COUNTS, "count")
             reading += more
-        implausible = _implausible(records, needed)
+        implausible = _implausible(records, needed) + _at_censuses(records, given)
         try:
             result = fit(*call.args, **call.kwargs)
         except ModelError as error:  # the reading may be its true cause
@@ -98,7 +102,38 @@ def _implausible(records: pd.DataFrame, needed: list[str]) -> Reading:
         )
     if "first_breeding" in needed and records["first_breeding"].isna().all():
         doubts.append(f"none of the {count:,} individuals has an age at first breeding.")
+    if "first_breeding" in needed and (at_birth := column(records, "first_breeding") == 0).any():
+        doubts.append(
+            f"in {places(records, at_birth)} first_breeding is 0, which counted as breeding at "
+            "birth. If it means never, leave it empty."
+        )
+    for name in ("age", *{"first_breeding", "temperature"} & set(needed)):
+        values = np.abs(column(records, name, 0))
+        coded = np.isin(values, (99, 999, 9999))
+        if 0 < coded.sum() < count and values[coded].min() > 2 * values[~coded].max():
+            doubts.append(
+                f"in {places(records, coded)} the {name} looks like a code for unknown, but "
+                "counted as a number."
+            )
     return doubting(*(about(records, text) for text in doubts))
+
+
+def _at_censuses(records: pd.DataFrame, given: Mapping[str, Any]) -> Reading:
+    """Ages hide that deaths were found at checks, where births are spread over the year."""
+    if given.get("rounded", "no") is not None or not (gap := between_checks(records)):
+        return Reading()
+    dead = column(records, "age")[column(records, "died") > 0]
+    classes = np.diff(read_classes(given.get("classes")))
+    if not len(dead) or min([dead.mean(), *classes]) > COARSE * gap:
+        return Reading()
+    return doubting(
+        about(
+            records,
+            f"the deaths seem to have been found at checks about {gap:.3g} apart, and were taken "
+            "to have happened on their dates. If they were found later, survival is too high: set "
+            "the option rounded to 'up', and check_interval. Otherwise set rounded to 'no'.",
+        )
+    )
 
 
 def _warmth(given: Mapping[str, Any]) -> dict[str, bool]:

@@ -43,6 +43,11 @@ def files_of(frame: Any) -> tuple[Path, ...]:
     return tuple(map(Path, _read(frame, "files", ()))) if isinstance(frame, pd.DataFrame) else ()
 
 
+def between_checks(frame: pd.DataFrame) -> float:
+    """The time between checks that the dates of death suggest, or 0."""
+    return float(_read(frame, "checks", 0.0))
+
+
 def in_file(frame: pd.DataFrame) -> AbstractContextManager[None]:
     """Put the file's name, if there was a file, in front of a refusal."""
     return at(name) if (name := _read(frame, "source", "")) else nullcontext()

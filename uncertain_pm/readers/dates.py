@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from uncertain_pm.errors import ModelError
 from uncertain_pm.readers.sheet import quoted
@@ -33,6 +33,8 @@ def readings(cell: object) -> dict[str, datetime.date]:
         return dict.fromkeys(ORDERS, datetime.date(cell.year, cell.month, cell.day))
     text = f"{cell:.15g}" if isinstance(cell, float) else cell if isinstance(cell, str) else ""
     text = _ORDINAL.sub("", _TIME.sub("", text).casefold())
+    if re.search(r"[<>≤≥+?~≈]", text):  # such a date is a bound or a guess
+        return {}
     compact = _COMPACT.fullmatch(text)
     parts = list(compact.groups()) if compact else re.findall(r"[0-9]+|[a-z]+", text)
     months = [
@@ -64,11 +66,19 @@ def order_of(cells: Iterable[object]) -> str | None:
     return next((next(iter(found)) for found in map(readings, cells) if len(found) == 1), None)
 
 
+def half_swapped(cells: Sequence[object]) -> bool:
+    """Excel turns into dates only those that fit its own order, and leaves the rest as text."""
+    days = [cell.day for cell in cells if isinstance(cell, datetime.date)]
+    texts = [found for cell in cells if isinstance(cell, str) and (found := readings(cell))]
+    return bool(days and texts) and max(days) <= 12 and all(len(found) == 1 for found in texts)
+
+
 def read_date(cell: object, order: str | None) -> datetime.date:
     found = readings(cell)
     if not found:
         raise ModelError(
-            f"{quoted(cell)} is not a date with a four-digit year, such as 2004-03-21."
+            f"{quoted(cell)} is not a plain date with a day, a month and a four-digit year, "
+            "such as 2004-03-21."
         )
     if order is None and len(set(found.values())) > 1:
         raise ModelError(

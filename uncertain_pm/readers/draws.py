@@ -1,14 +1,16 @@
 """Joint draws as samplers save them: a column for each parameter, or a row for each value."""
 
+import csv
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from uncertain_pm import fields
+from uncertain_pm import fields, limits
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.formulas.parser import is_name
@@ -22,7 +24,8 @@ from uncertain_pm.readers.chains import (
 from uncertain_pm.readers.estimate_names import as_name, flattened
 from uncertain_pm.readers.numerals import is_missing, is_numeral
 from uncertain_pm.readers.table import Table, key_of
-from uncertain_pm.reading import Reading
+from uncertain_pm.readers.text import read_text
+from uncertain_pm.reading import Reading, doubting
 
 _NEVER_PARAMETERS = (".chain", ".iteration", ".draw", "draw", "chain", "iteration", "lprior", "")
 _OF_THE_SAMPLER = re.compile(r".*__|lprior|deviance|log_?lik(?:[\[.].*)?")
@@ -59,7 +62,21 @@ def read_draws(
                 for name, column in found.items():
                     values.setdefault(name, []).extend(column.tolist())
                 reading += table.reading("Each row counted as one draw, of equal weight.")
+        reading += _warnings_beside(path)
     return values, reading
+
+
+def _warnings_beside(path: Path) -> Reading:
+    """Those of the bootstrap that wrote these draws, from its table about."""
+    if not path.name.endswith("draws.csv"):
+        return Reading()
+    about = path.with_name(path.name.removesuffix("draws.csv") + "about.csv")
+    with suppress(ModelError, csv.Error):
+        text = read_text(about, "utf-8-sig", limits.FILE_BYTES)[0] if about.is_file() else ""
+        rows = [row[:2] for row in csv.reader(text.splitlines()) if len(row) > 1]
+        if ["Analysis", "bootstrap"] in rows:
+            return doubting(*(f"{path.name}: {words}" for item, words in rows if item == "Warning"))
+    return Reading()
 
 
 def draw_names(paths: Sequence[Path], options: Mapping[str, Any]) -> list[str]:
@@ -184,7 +201,8 @@ def _long(
 ) -> tuple[dict[str, Floats], list[str]]:
     labels, headings = table.labels(names), table.headings
     counters = [k for k, heading in enumerate(headings) if is_counter(heading) and heading]
-    numeric = [k for k in range(len(headings)) if k not in (*counters, *_columns_of_text(table))]
+    others = {*counters, *_columns_of_text(table)}
+    numeric = [k for k in range(len(headings)) if k not in others]
     numeric = [k for k in numeric if headings[k] and not is_flag(headings[k])]
     value = [k for k in numeric if key_of(headings[k]) in _VALUES] or numeric
     if len(value) != 1 or len(set(labels)) == len(labels):

@@ -13,7 +13,7 @@ from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.estimation.codes import BLANK, USUAL, code_of, said
 from uncertain_pm.estimation.columns import plain
 from uncertain_pm.readers.account import runs
-from uncertain_pm.readers.dates import order_of, read_date, readings
+from uncertain_pm.readers.dates import half_swapped, order_of, read_date, readings
 from uncertain_pm.readers.numerals import is_missing
 from uncertain_pm.readers.record_layout import DATES, refuse_broken_cells
 from uncertain_pm.readers.table import Table
@@ -155,7 +155,7 @@ def question_the_lost(table: Table, states: Any, died: Floats) -> None:
 def ages_from_dates(
     table: Table, known: Mapping[str, int], states: Any, calendar: Calendar
 ) -> dict[str, Floats]:
-    """`age`, `died` and perhaps `entry_age`."""
+    """`age`, `died` and perhaps `entry_age`; and `checks`, the time between any that show."""
     order = calendar.order or order_of(
         cell for key in DATES if key in known for cell in table.cells(known[key])
     )
@@ -188,6 +188,7 @@ def ages_from_dates(
         ),
         "it has no date of death. Give last_seen, or the option end": np.isnan(last),
         "its date of death is no real one. Leave it empty for the living": death > _NEVER,
+        "the date on which it was last seen is no real one": seen > _NEVER,
         "the death is before the birth": death < birth,
         "it was last seen before its birth": last < birth,
         "its entry is before its birth": entry < birth,
@@ -204,6 +205,21 @@ def ages_from_dates(
             f"in {_lines(table, late)} the death is after the end of the records. The living "
             "count only until then, so survival is too low. Give a later end."
         )
+    elif (late := last > np.fmin(np.where(dead, end, np.nan), date.today().toordinal() + 1)).any():
+        table.account.doubt(
+            f"in {_lines(table, late)} the date is after the end of the records, or in the future. "
+            "If it stands for being alive, leave it empty."
+        )
+    if (final := death == end).sum() > max(2, 0.1 * dead.sum()):
+        table.account.doubt(
+            f"in {_lines(table, final)} the death is on the last day of the records. If they were "
+            "alive then, leave it empty."
+        )
+    if any(half_swapped(table.cells(known[key])) for key in DATES if key in known):
+        table.account.doubt(
+            "some dates are text, and all that the spreadsheet took for dates fall on days 1 to "
+            "12. It has probably swapped their days and months: read the original file."
+        )
     if (gone := undated & (states == "left")).any():
         table.account.doubt(
             f"those that left the study ({_lines(table, gone)}) count as alive at its end. Unless "
@@ -214,9 +230,19 @@ def ages_from_dates(
             f"those with no last date ({undated.sum():,}) count as alive at the end."
         )
     ages = {"age": _ages(birth, last, calendar.days), "died": 1.0 * dead}
+    ages["checks"] = np.array([_between_checks(death, seen) / calendar.days])
     if "entry" in known:
         ages["entry_age"] = _ages(birth, np.where(np.isnan(entry), birth, entry), calendar.days)
     return ages
+
+
+def _between_checks(death: Floats, seen: Floats) -> float:
+    """In days, from how long before death they were last seen, or from dates that many share."""
+    unseen = (death - seen)[death >= seen]
+    days, counts = np.unique(death[~np.isnan(death)], return_counts=True)
+    shared = len(days) > 1 and counts.sum() >= 10 and counts[counts > 2].sum() > counts.sum() / 2
+    gaps = [np.median(x) for x in (unseen, np.diff(days) if shared else ()) if len(x)]
+    return float(gap) if (gap := max(gaps, default=0)) > 1 else 0.0
 
 
 def _ages(birth: Floats, later: Floats, days: float) -> Floats:

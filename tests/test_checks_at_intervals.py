@@ -1,0 +1,122 @@
+"""Records from checks at intervals, simulated with known rates; and placeholders among them."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import uncertain_pm as upm
+
+pytestmark = pytest.mark.usefixtures("quiet")
+
+
+def test_those_seen_once_have_survived_nothing():
+    records = pd.DataFrame(
+        {"entry_age": [1] * 20 + [2] * 20, "age": 2, "died": [1] * 10 + [0] * 30}
+    )
+    assert upm.kaplan_meier(records, classes=[1, 2], rounded="up").step_survival == 0.5
+
+
+@pytest.mark.parametrize("rounded", ["down", "up"])
+@pytest.mark.parametrize(
+    ("unit", "digits"), [(1 / 12, 15), (1 / 12, 4), (1 / 12, 2), (0.1, 1), (7, 0)]
+)
+def test_the_unit_of_the_checks_changes_nothing(rounded, unit, digits):
+    rng = np.random.default_rng(0)
+    entry, life, stop = rng.integers(0, 12, 600), rng.geometric(0.3, 600), rng.integers(0, 9, 600)
+    age = entry + np.where(life <= stop, life - (rounded == "down"), stop)
+
+    def survival(unit, digits):
+        ages = {"entry_age": (entry * unit).round(digits), "age": (age * unit).round(digits)}
+        asked = {"classes": [0, 12 * unit], "step": unit, "check_interval": unit}
+        records = pd.DataFrame(ages | {"died": life <= stop})
+        return upm.kaplan_meier(records, rounded=rounded, **asked).step_survival.item()
+
+    assert_allclose(survival(unit, digits), survival(1, 0), rtol=1e-9)
+    assert_allclose(survival(1, 0), 0.7, atol=0.04)
+
+
+def test_monthly_checks_of_those_born_on_any_day():
+    rng = np.random.default_rng(1)
+    born = rng.integers(0, 365, 1000) / 365
+    age = np.ceil(12 * (born + rng.exponential(1, 1000))) / 12 - born
+    records = pd.DataFrame({"age": age, "died": 1})
+    fit = upm.fit_survival(records, rounded="up", check_interval=1 / 12)
+    assert (abs(fit.estimate - 1) < 2.5 * fit.estimate_error).all()
+
+
+@pytest.mark.parametrize("rounded", ["down", "up"])
+def test_those_that_never_bred_count_until_their_last_check(rounded):
+    rng = np.random.default_rng(0)
+    onset, life = np.ceil(1 + 2 * rng.weibull(2, 20_000)), rng.exponential(1 / 0.6, 20_000)
+    records = pd.DataFrame({"age": np.ceil(life) - (rounded == "down"), "died": 1})
+    records["first_breeding"] = np.where(onset <= life, onset, np.nan)
+    fit = upm.fit_first_breeding(records, earliest=1, rounded=rounded, breeding_rounded="up")
+    assert_allclose(fit.estimate[:2], [0.5, 2], rtol=0.03)
+    curve = upm.kaplan_meier(records, event="first_breeding", rounded=rounded)
+    assert_allclose(curve.survival[:3], np.exp(-((np.arange(1, 4) / 2) ** 2)), atol=0.02)
+    assert "died without breeding" in upm.fit_first_breeding(records, earliest=1).warnings
+
+
+def test_ages_that_only_look_exact():
+    rng = np.random.default_rng(1)
+    life, shift = rng.exponential(28, 600), np.repeat([0, 3], 300)
+    for age, died in (
+        (np.ceil(life).clip(0, 5), life <= 5),  # a short study of the long-lived
+        (np.ceil((life + shift) / 7) * 7 - shift, 1),  # two cohorts
+        (np.ceil(life / 14) + rng.uniform(-0.08, 0.08, 600), 1),  # visits a month early or late
+    ):
+        records = pd.DataFrame({"age": age, "died": died})
+        assert "taken as exact" in upm.fit_survival(records).warnings
+    assert upm.fit_survival(pd.DataFrame({"age": life / 14, "died": 1})).warnings == ""
+
+
+def studbook(death, **more):
+    born = pd.Timestamp("2015-01-01") + pd.to_timedelta(np.arange(len(death)) * 9, "D")
+    frame = pd.DataFrame({"birth": born, "death": death, **more})
+    return upm.read_records(frame, unit="years", end="2020-01-01")
+
+
+def test_deaths_that_share_the_dates_of_censuses():
+    records = studbook([f"{2016 + k % 4}-02-01" for k in range(40)])
+    assert "found at checks about 0.999 apart" in upm.fit_survival(records).warnings
+    assert "found at checks" not in upm.fit_survival(records, rounded="up").warnings
+
+
+def test_placeholders_for_the_living():
+    deaths = [f"2016-0{k}-1{k}" for k in range(1, 10)]
+    for living, words in (("2099-12-31", "in the future"), ("2020-01-01", "on the last day")):
+        assert words in upm.kaplan_meier(studbook(deaths + [living] * 4)).warnings
+    with pytest.raises(upm.ModelError, match="not a plain date"):
+        studbook([*deaths, ">2020-01-01"])
+    with pytest.raises(upm.ModelError, match="no real one"):
+        studbook([*deaths, ""], last_seen=[""] * 9 + ["9999-12-31"])
+    swapped = studbook([datetime.datetime(2016, 9, 3), "23/04/2017", "30/05/2018"])
+    assert "swapped" in upm.kaplan_meier(swapped).warnings
+
+
+def test_placeholders_among_ages():
+    records = pd.DataFrame({"age": [3.1, 4.2, 5.3, 999], "died": 1, "first_breeding": [0, 2, 3, 1]})
+    said = upm.kaplan_meier(records, event="first_breeding").warnings
+    assert "row 1 first_breeding is 0" in said and "row 4 the age looks like a code" in said
+    with pytest.raises(upm.ModelError, match="none was watched"):
+        upm.kaplan_meier(records.assign(entry_age=3.05), event="first_breeding")
+
+
+def test_a_bend_shows_among_temperatures_that_all_differ():
+    rng = np.random.default_rng(0)
+    heat = np.repeat([12.0, 18, 24, 30, 34], 30) + rng.normal(0, 0.3, 150)
+    onset = 200 / np.minimum(heat - 8, 48 - heat) * rng.lognormal(0, 0.1, 150)
+    records = pd.DataFrame({"age": 99, "died": 0, "first_breeding": onset, "temperature": heat})
+    assert "not a straight line" in upm.fit_lower_threshold(records).warnings
+    assert upm.fit_lower_threshold(records[:90]).warnings == ""
+
+
+def test_a_model_on_saved_draws_repeats_their_warnings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    draws = upm.bootstrap(pd.DataFrame({"age": np.arange(20) + 0.3, "died": 1}), n=30, seed=1)
+    upm.export(draws, "boot.csv")
+    model = upm.loads('draws = "boot-draws.csv"\n[matrix]\nrows = [["rho * kappa"]]')
+    assert "fewer than 50 individuals" in upm.check(model).warnings
