@@ -319,3 +319,15 @@ def test_one_that_is_seen_again_did_not_die():
 def test_a_factor_in_the_offspring_is_said_to_count_as_known():
     with pytest.warns(upm.ModelWarning, match="not whole numbers"):
         upm.stage_fate_model(counted(a_a=(20, 0.3), a_dead=(20, 0.7)))
+
+
+def test_a_census_that_hides_deaths_or_young(quiet):
+    rows = [(f"0{k}", year, "adult", k % 2) for k in range(30) for year in (2001, 2002)]
+
+    def said(*more):
+        frame = pd.DataFrame([*rows, *more], columns=["id", "year", "stage", "adult"])
+        return upm.check(upm.stage_fate_model(frame, dead="NA")).warnings
+
+    assert "Hardly any from year 2002" in said(("new", 2003, "adult", 0))
+    assert "leading zeros" in said(("7", 2002, "adult", 0))
+    assert "If they are offspring" in said(("x", 2001, "adult", 0), ("x", 2002, "dead", 3))

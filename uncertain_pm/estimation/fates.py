@@ -119,9 +119,9 @@ def _pair_censuses(records: _Records, time: Any, named: Mapping[str, str]) -> No
     times, census = np.unique(when, return_inverse=True)
     who = _identities(records, census)
     keys = pd.MultiIndex.from_arrays([*who, census])
-    if len(set(who[0])) > len({x.casefold() for x in who[0]}):
+    if len(set(who[0])) > len({x.casefold().lstrip("0") for x in who[0]}):
         records.say(
-            "some ids differ only in their capitals, and counted as different "
+            "some ids differ only in their capitals or leading zeros, and counted as different "
             "individuals. If they are the same, it seems to vanish: spell them alike."
         )
     refuse(
@@ -159,12 +159,27 @@ def _pair_censuses(records: _Records, time: Any, named: Mapping[str, str]) -> No
                 f"after {places(frame, gone)} a whole {heading_of(frame, name)} has no record, and "
                 "all in it counted as dead. If it was not visited, survival is too low."
             )
+    shares = absent[alive].groupby(census[alive]).agg(["mean", "size"])
+    for k in shares.index[(shares["mean"] > 0.9) & (shares["size"] > 9)][:3]:
+        if named.get(BLANK) == "dead":
+            records.say(
+                f"hardly any from {heading} {times[k]:g} has a record in {times[k + 1]:g}, and "
+                "they counted as dead. If that was no whole census, survival is too low."
+            )
     numbers = frame.drop(columns=["id", "stage", time, *plots]).select_dtypes("number")
     unnoted = (frame["stage"].map(code_of) == BLANK) & (numbers > 0).any(axis=1)
     if named.get(BLANK) == "dead" and unnoted.any():
         records.say(
             f"in {places(frame, unnoted)} an empty stage counted as dead, though the row holds "
             "other data. If the stage was only not noted, survival is too low."
+        )
+    dead = np.array([(USUAL | dict(named)).get(code_of(x)) == "dead" for x in frame["stage"]])
+    # A column that the dead and the living have alike, such as a position, is no count.
+    counts = numbers.loc[:, (numbers[~dead].fillna(0) == 0).any() | (numbers[dead] == 0).any()]
+    if (bereaved := dead & ~unnoted & (counts > 0).any(axis=1)).any():
+        records.say(
+            f"in {places(frame, bereaved)} the individual is dead, and the row's numbers were not "
+            "used. If they are offspring, put them on its row of the census before."
         )
     records.roles |= {"id": "id", time: "census"}
     records.say(f"each fate is the stage of the same id in the next {heading}.", matters=False)

@@ -84,7 +84,8 @@ class Tally:
             if name not in self.known and not self.followed[j]:
                 raise ModelError(
                     f"the stage {name} has neither records of its fates nor known survival. Give "
-                    f"that with the option known (--known {name}:STAGE=RATE)."
+                    f"that with the option known (--known {name}:STAGE=RATE). If it is a code "
+                    "for death, name it with the option dead."
                 )
             if self.records[j] and not self._counted[self.size :, j].all():
                 raise ModelError(f"no record of {name} has all its counts of offspring. Give them.")
