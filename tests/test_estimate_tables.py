@@ -270,3 +270,27 @@ def test_an_interval_that_was_rounded_to_1_keeps_survival_below_it(write):
     model = loaded(write, "name,mean,sd,2.5%,97.5%\ns,0.98,0.02,0.93,1.00", "0,1\n0.3,s")
     assert upm.propagate(model, seed=1).sample.max() < 1
     assert_allclose(upm.check(model).low, 0.93)
+
+
+def test_a_triangle_of_covariances_and_odds_ratios(write, monkeypatch, quiet):
+    monkeypatch.chdir(write("v.csv", ",a,b\na,0.04,\nb,-0.01,0.09").parent)
+    text = '[[regressions]]\nestimates = "b.csv"\ncovariance = "v.csv"\n[matrix]\n'
+    text += 'rows = [["exp(a + b)"]]'
+    write("b.csv", "term,estimate,std.error,statistic\na,0.4,0.2,2\nb,0.3,0.3,1")
+    drawn = upm.propagate(upm.loads(text), seed=1)["sample"]
+    assert_allclose(np.cov(drawn.T), [[0.04, -0.01], [-0.01, 0.09]], atol=1e-3)
+    write("b.csv", "term,estimate,std.error,statistic\na,1.492,0.2,2\nb,1.35,0.3,1")
+    with pytest.raises(upm.ModelError, match="odds ratios"):
+        upm.loads(text)
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("name,mean,sd,ci_low,ci_high\ns,0.9,0.042,0.8229,0.9589", "Is the interval a 95% one"),
+        ("name,estimate,se,unit\ns,80,2,%", "80 counts as 80"),
+    ],
+)
+def test_an_estimate_that_may_not_be_what_it_seems(write, quiet, table, words):
+    model = upm.load(write("m.csv", "0,1\n0.3,s"), parameters=write("p.csv", table))
+    assert words in upm.check(model).warnings

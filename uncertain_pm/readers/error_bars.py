@@ -20,6 +20,7 @@ _SCALES: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
 #: In widths of the interval: an estimate so near the centre is at it, or so far off is not.
 _CENTRED, _ASTRAY = 0.01, 0.08
 _AGREES = 1.25  # the most by which two measures of the spread may differ
+_NOT_90 = 1.13  # the same upwards. A 90% interval taken for 95% makes it 1.19
 
 
 class Described(NamedTuple):
@@ -90,6 +91,7 @@ def describe(given: Mapping[str, Any]) -> Described:
     if not centred or not _agrees(by_ends, sd, rounding([sd]) + rounding(ends) / 2):
         used = "interval" if from_ends else "standard error"
         doubt = f"({facts}) fits no {dist or 'usual'} distribution. Its {used} was used."
+        doubt += " Is the interval a 95% one?" * (score == _Z95)
     source = "interval" if from_ends else "se"
     return Described(
         by_ends if from_ends else by_sd, f"is {family} from its {source} ({facts})", doubt
@@ -167,4 +169,4 @@ def _agrees(by_ends: Mapping[str, Any], sd: float, slack: float) -> bool:
     assert reading
     low, high = reading.distribution.quantile(special.ndtr([-0.01, 0.01]))
     spreads = reading.distribution.sd, (high - low) / 0.02
-    return any(x / _AGREES - slack <= sd <= x * _AGREES + slack for x in spreads)
+    return any(x / _AGREES - slack <= sd <= x * _NOT_90 + slack for x in spreads)

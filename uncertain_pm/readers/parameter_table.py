@@ -94,7 +94,7 @@ def named_rows(table: Table) -> tuple[Table, dict[str, int], list[str]]:
 def _vague(table: Table, columns: list[int]) -> ModelError:
     return ModelError(
         f"{listed(table.headings[k] for k in columns)} could be a 95% confidence interval or a "
-        "range. Call the columns ci_low and ci_high, or min and max."
+        "range. Call the columns ci_low and ci_high, or min and max; at 90%, q5 and q95."
     )
 
 
@@ -177,6 +177,12 @@ def _account(
         account.note(f"{'; '.join(notes[:40])}.")
     for name in [name for name, x in found.items() if x.doubt][:40]:
         account.doubt(f"{name} {found[name].doubt}")
+    units = {name: x.keys.get("unit", "").casefold() for name, x in found.items()}
+    if percents := [name for name, unit in units.items() if unit in ("%", "percent", "per cent")]:
+        account.doubt(
+            f"the unit of {listed(percents)} is only a label: 80 counts as 80. For a share, write "
+            "80% or 0.8, and leave the unit empty."
+        )
     if bare and (len(bare) < len(found) or columns.keys() & {"sd", "variance", "ci low"}):
         account.doubt(
             f"it gives no uncertainty for {listed(bare)}, which therefore counts "

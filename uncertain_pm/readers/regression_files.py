@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uncertain_pm import fields
+from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, listed, unknown
 from uncertain_pm.readers.error_bars import rounding
 from uncertain_pm.readers.estimate_names import as_name, flattened
+from uncertain_pm.readers.matrix_block import MatrixFile
 from uncertain_pm.readers.matrix_file import read_matrix_file
 from uncertain_pm.readers.parameter_table import named_rows
 from uncertain_pm.readers.printed_estimates import read_estimates
+from uncertain_pm.readers.table import Table
 from uncertain_pm.reading import Reading, doubting, noting
 
 
@@ -54,10 +57,26 @@ def read_terms(path: Path, options: Mapping[str, Any]) -> tuple[list[Term], Read
     if "sd" in columns:
         errors = table.numbers(columns["sd"]).tolist()
         table.account.use(columns["sd"], "a check on the covariance")
+        _refuse_ratios(table, table.numbers(value), np.array(errors))
     rows = zip(
         table.labels(columns["name"]), names, table.numbers(value).tolist(), errors, strict=True
     )
     return [Term(*row) for row in rows], table.reading()
+
+
+@np.errstate(all="ignore")
+def _refuse_ratios(table: Table, estimates: Floats, errors: Floats) -> None:
+    """broom exponentiates the estimates alone, so the test statistics show it."""
+    if (column := table.find("statistic")) is not None and (estimates > 0).all():
+        given = table.numbers(column)
+        plain, logs = (
+            np.nansum(np.abs(x / errors - given)) for x in (estimates, np.log(estimates))
+        )
+        if plain > 10 * logs + 0.1:
+            raise ModelError(
+                "its estimates are odds ratios or rates, as tidy(exponentiate = TRUE) gives. They "
+                "must be on the scale of the link."
+            )
 
 
 def take_terms(
@@ -105,7 +124,7 @@ def read_covariance(
     `terms` are all those of its file of estimates, if it has one.
     """
     try:
-        grid, labels, reading = read_matrix_file(path, options)
+        grid, labels, reading = _symmetric(path, options)
     except ModelError as error:
         if "'NA'" not in str(error):
             raise
@@ -145,6 +164,24 @@ def read_covariance(
         grid = [[grid[i][j] for j in places] for i in places]
     regression["covariance"] = grid
     return reading
+
+
+def _symmetric(path: Path, options: Mapping[str, Any]) -> MatrixFile:
+    """The matrix, of which one triangle may be blank."""
+    try:
+        return read_matrix_file(path, options)
+    except ModelError as error:
+        if "blanks_as_zero" not in str(error):
+            raise
+    found = read_matrix_file(path, {**options, "blanks_as_zero": True})
+    half = np.array([[x if isinstance(x, float) else np.nan for x in row] for row in found.grid])
+    if (
+        np.isnan(half).any()
+        or np.count_nonzero(half) != len(half) * (len(half) + 1) // 2
+        or (np.triu(half, 1).any() and np.tril(half, -1).any())
+    ):
+        raise ModelError("some of its cells are empty. Give all, or one whole triangle.")
+    return found._replace(grid=(half + half.T - np.diag(half.diagonal())).tolist())
 
 
 def _paired(names: list[str], labels: tuple[str, ...]) -> list[str]:
