@@ -150,3 +150,11 @@ def test_objects_beside_a_database_are_named_and_can_be_chosen(quiet):
     path = FILES / "beside.RData"
     assert "its database was read, and not A" in upm.check(upm.load(path, id=11)).warnings
     assert upm.load(path, sheet="A").stages == STAGES
+
+
+def test_what_an_r_object_says_of_itself(write, quiet):
+    named = 'structure(c(0.5, 0.6, 0.3, 0.8), dim = c(2L, 2L), dimnames = list(from = c("a", "b"), '
+    model = upm.load(write("P.R", named + 'to = c("a", "b")))'))
+    assert "give the option transpose" in upm.check(model).warnings
+    parts = "list(matU = matrix(c(0.1, 0.3, 0, 0.8), 2), matF = matrix(c(0, 0, 2, 0), 2))"
+    assert "survival alone" in upm.check(upm.load(write("UF.R", parts), id="matU")).warnings

@@ -1,6 +1,8 @@
 """The matrices of a file, however they are laid out."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,10 @@ from uncertain_pm.readers.matrix_rows import holds_rows, read_rows
 from uncertain_pm.readers.pages import Page, read_pages
 from uncertain_pm.readers.surroundings import left_over
 from uncertain_pm.reading import Reading, doubting, noting
+
+_PARTS = dict.fromkeys(("u", "t", "p", "s", "survival"), "survival") | dict.fromkeys(
+    ("f", "c", "fertility", "fecundity", "reproduction"), "reproduction"
+)
 
 
 def read_matrix_file(
@@ -61,8 +67,27 @@ def read_matrices(
         raise ModelError("it holds no matrices.")
     if options.get("transpose") and any(record.survival is not None for record in records):
         raise ModelError("transpose is not for a database, whose columns are the stage now.")
-    keyed, about_ids = by_id(records, path.name)
+    keyed, about_ids = by_id(_with_parts_named(records), path.name)
     return keyed, reading + about_ids
+
+
+def _with_parts_named(records: Sequence[Record]) -> list[Record]:
+    """popbio and Rage keep one population as a list of its survival and its reproduction."""
+    kinds = [
+        _PARTS.get(re.sub(r"^mat[._]?|[._]?mat$", "", x.id.casefold().rpartition(" ")[2]))
+        for x in records
+    ]
+    if not {"survival", "reproduction"} <= set(kinds):
+        return list(records)
+    named = list(records)
+    for k, (record, kind) in enumerate(zip(records, kinds, strict=True)):
+        if kind and (matrix := record.matrix):
+            doubt = doubting(
+                f"{record.id} looks like the {kind} alone, so its λ is not the population's. Add "
+                "the parts up, or give them as survival and reproduction in a model file."
+            )
+            named[k] = replace(record, matrix=matrix._replace(reading=matrix.reading + doubt))
+    return named
 
 
 def _on_pages(
@@ -86,7 +111,9 @@ def _on_pages(
             data = any(is_datum(cell) for _, cells in page.rows for cell in cells)
             refusals += [f"{page.title}: {error}"] * data
             expected = page.title.casefold() == "parameters" and bool(names)
-            reading += (doubting if data and not expected else noting)(
+            # A sheet with the headings of the others, and no numbers, is a year that is missing.
+            alike = sum(other.rows[0][1] == page.rows[0][1] for other in pages) > 1
+            reading += (doubting if (data or alike) and not expected else noting)(
                 f"{page.name} was left out" + (f": {error}" if data else ", as it has no numbers.")
             )
     if not found and not listed_records:

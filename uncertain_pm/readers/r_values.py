@@ -63,32 +63,47 @@ def tables_in(value: RValue, name: str = "") -> Iterator[tuple[str, list[list[ob
     elif "draws_array" in value.attribute("class") and len(shape) == 3:
         yield name, _draws(value, shape)
     elif listed:
-        names = value.attribute("names") or [""] * len(value.items)
+        axes = value.attribute("dimnames")  # tapply names its list so
+        names = value.attribute("names") or (axes[0].items if len(axes) == 1 else [])
+        names = names or [""] * len(value.items)
         for number, (own, item) in enumerate(zip(names, value.items, strict=True), 1):
             if isinstance(item, RValue):
                 yield from tables_in(item, f"{name} {own or number}".strip())
     elif len(shape) in (2, 3) and math.prod(shape) == len(value.items) > 0:
         labels = [axis.cells() for axis in value.attribute("dimnames")] or [[]] * len(shape)
         cells, (height, width) = value.cells(), shape[:2]
+        axes = value.attributes.get("dimnames", RValue()).attribute("names")
+        corner = (
+            " / ".join(axes[:2]) if axes[1:] and all(axes[:2]) else "".join(filter(None, axes[:1]))
+        )
         for layer in range(shape[2] if len(shape) == 3 else 1):
             start = layer * height * width  # R stores a matrix column by column
             rows = [cells[start + i : start + height * width : height] for i in range(height)]
             own = "" if len(shape) == 2 else labels[2][layer] if labels[2] else layer + 1
-            yield f"{name} {own}".strip(), _labelled(rows, labels[0], labels[1])
+            yield f"{name} {own}".strip(), _labelled(rows, labels[0], labels[1], corner)
     else:
         yield name, None
 
 
 def _labelled(
-    rows: list[list[object]], down: list[object], across: list[object]
+    rows: list[list[object]], down: list[object], across: list[object], corner: str = ""
 ) -> list[list[object]]:
     if down:
         rows = [[label, *row] for label, row in zip(down, rows, strict=True)]
-    return [[*[""] * bool(down), *across], *rows] if across else rows
+    return [[*[corner] * bool(down), *across], *rows] if across else rows
 
 
 def _frame(value: RValue, name: str) -> Iterator[tuple[str, list[list[object]] | None]]:
     columns = [column.cells() for column in value.items]
+    nested = [
+        any(isinstance(x, RValue) and x.attribute("dim") for x in c.items) for c in value.items
+    ]
+    if sum(nested) == 1:  # a tibble with a matrix in each row
+        keys = [cells for cells, inner in zip(columns, nested, strict=True) if not inner]
+        for k, matrix in enumerate(value.items[nested.index(True)].items):
+            own = " ".join(f"{x[k]:g}" if isinstance(x[k], float) else str(x[k]) for x in keys)
+            yield from tables_in(matrix, f"{name} {own or k + 1}".strip())
+        return
     if len({len(column) for column in columns}) != 1:
         yield name, None
         return
