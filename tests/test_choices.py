@@ -163,8 +163,15 @@ def test_small_changes_add_up():
     three = model(sizes(0, 6) | {"ages": [0, 7]}, "0.5 * dnorm(y, 3, 1)", "0.5 * dnorm(y, 3, 1)")
     text = said(three, target=three.growth_rate() + 0.0043)
     assert re.search("both more ages .*could change the verdict", text)
-    two = model(sizes(0, 6), "0.5 * dnorm(y, 3, 1)", "0.5 * dnorm(y, 3, 1)")
-    assert "verdict" in said(two, target=two.growth_rate() + 0.0026)
+    # One state loses at its lower end, one at its upper end, and one has a coarse mesh.
+    ring = [("a", "b"), ("b", "c"), ("c", "a")]
+    domains = {"a": sizes(0, 12), "b": sizes(-6, 6), "c": sizes(-6, 12, 18)}
+    steps = [
+        {"from": x, "to": y, "kind": "reproduction", "kernel": "dnorm(y, 3, 1)"} for x, y in ring
+    ]
+    steps[1]["kernel"] = "dnorm(y, 3, 0.6)"
+    leaky = upm.integral_model(domains, steps)
+    assert "add up to" in said(leaky, target=leaky.growth_rate() + 0.0012)
 
 
 def test_advice_keeps_within_the_limits(monkeypatch):
