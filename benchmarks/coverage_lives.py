@@ -87,6 +87,29 @@ def by_curves(size, rng, *, shape=2.5, vigour=np.inf, resample=False):
     return upm.renewal_model(max_age=45, step=0.5, **RATES, **given), renewal_truth(shape)
 
 
+def by_checks(size, rng, *, heats=None):
+    """The same cages, with ages rounded up to checks: every 2 days, or daily at three heats."""
+    heat, every = np.resize(heats or 20.0, size), 1 if heats else 2
+    pace, days = (heat - 5) / 15, np.arange(0, 91, every)
+    life, onset = 22 * rng.weibull(2.5, size) / pace, (8 + 3 * rng.weibull(2.5, size)) / pace
+    age, began = (every * np.ceil(x / every) for x in (life, onset))
+    records = pd.DataFrame({"id": range(size), "age": age, "died": 1})
+    records["first_breeding"] = np.where(onset < life, began, np.nan)
+    bred = (np.minimum(days, life[:, None]) - onset[:, None]).clip(0) * pace[:, None]
+    born = rng.poisson(np.abs(np.diff(np.exp(0.5 - 0.1 * bred) / 0.1)))
+    owner, check = np.nonzero(days[1:] <= age[:, None])
+    counts = pd.DataFrame({"id": owner, "age": days[check + 1], "offspring": born[owner, check]})
+    options = {"rounded": "up", "breeding_rounded": "up", "check_interval": every}
+    scale, more = 1, {}
+    if heats:
+        records["temperature"], scale = heat, 15
+        more = {"temperature": 20, "lower_threshold": "lower_threshold"}
+    options |= {"degree_days": bool(heats), "earliest": 0.0, "seed": rng.integers(2**31)}
+    draws = upm.bootstrap(records, counts, n=60, **options)
+    model = upm.renewal_model(max_age=45 * scale, step=0.5 * scale, draws=draws, **RATES, **more)
+    return model, renewal_truth(2.5)
+
+
 def by_sample_sizes(size, rng, *, births=0.9, vigour=np.inf):
     survival = np.array([[0.3, 0], [0.25, 0.6]])
     seen = np.transpose([rng.multinomial(size, [*x, 1 - sum(x)])[:2] for x in survival.T]) / size
@@ -112,6 +135,8 @@ ROUTES = {
     "resampled curves, mothers differ (k = 0.5)": partial(
         by_curves, shape=0.8, vigour=0.5, resample=True
     ),
+    "resampled curves, checks every 2 days": by_checks,
+    "resampled curves, degree days": partial(by_checks, heats=[15.0, 20.0, 25.0]),
     "sample sizes": by_sample_sizes,
     "sample sizes, overdispersed (k = 0.5)": partial(by_sample_sizes, vigour=0.5),
     "sample sizes, 10 offspring each (k = 0.3)": partial(by_sample_sizes, births=10, vigour=0.3),
