@@ -239,6 +239,7 @@ class _Search:
         # Mere slack in the bounds halves with the cell, while a real spike keeps its height.
         side = _side(cells.first)
         overshoot = np.maximum(np.where(side < 0, -2, -low), np.where(side > 0, -2, high))
+        overshoot += 2 * _NOISE * (side != 0)  # to rest at the target is to leave a side
         unproved = ~(sound & (overshoot <= _NOISE))
         chosen = bent & unproved | _best(cells.line, overshoot - _NOISE, self._most_unproved)
         self.complete[cells.line[unproved & ~chosen]] = False
