@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import uncertain_pm as upm
 
@@ -131,3 +132,12 @@ def test_chains_one_under_another(write):
 def test_listing_the_columns_hides_no_row_that_is_not_a_draw(write, text, message):
     with pytest.warns(upm.ModelWarning, match=message):
         assert drawn(write, text, "columns = {f = 'f', s = 's'}") == RIGHT
+
+
+def test_chains_side_by_side(write, monkeypatch, quiet):
+    rows = "".join(f'\n"{k}",0.{k},1,0.{k + 20},2' for k in range(10, 30))
+    monkeypatch.chdir(
+        write("d.csv", '"","chain1.s","chain1.f","chain2.s","chain2.f"' + rows).parent
+    )
+    model = upm.loads('[draws]\nfile = "d.csv"\nwarmup = 5\n[matrix]\nrows = [["s + f"]]')
+    assert_allclose(np.sort(upm.propagate(model).growth_rate), np.r_[115:130, 235:250] / 100)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from uncertain_pm import fields, limits
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, shown
 from uncertain_pm.readers.numerals import is_missing, is_numeral
-from uncertain_pm.readers.pages import read_pages
+from uncertain_pm.readers.pages import Page, read_pages
 from uncertain_pm.readers.sheet import read_sheet, sheet_of
 from uncertain_pm.readers.table import Table, key_of
 from uncertain_pm.readers.text import read_text
@@ -48,6 +49,7 @@ def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
     pages, reading = read_pages(path, options)
     if len(pages) > 1 and pages[0].kind != "row":
         read_sheet(path, options)  # which says how to choose
+    pages = [chain for page in pages for chain in _side_by_side(page)]
     tables = [Table.of(sheet_of(page, options.get("decimal"), reading)) for page in pages]
     comments: dict[int, str] = {}
     if pages[0].kind == "line":
@@ -58,6 +60,23 @@ def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
     chains = options.get("chains", None if alone else 1)
     return [
         _draws_of(_without_summaries(x), comments, options.get("warmup"), chains) for x in tables
+    ]
+
+
+def _side_by_side(page: Page) -> list[Page]:
+    """write.csv sets NIMBLE's list of chains under headings such as chain2.phi."""
+    (line, header), *body = page.rows
+    found = [re.fullmatch(r"(?:chain)?(\d+)\.(\D.*)", str(cell)) for cell in header]
+    chains: dict[str, dict[str, int]] = {}
+    for k, match in enumerate(found):
+        if match:
+            chains.setdefault(match[1], {})[match[2]] = k
+    whole = sum(map(len, chains.values())) == len(header) - (header[0] == "")
+    if len(chains) < 2 or not whole or any(len(cells) != len(header) for _, cells in body):
+        return [page]
+    return [
+        replace(page, rows=[(line, [*own]), *((k, [x[j] for j in own.values()]) for k, x in body)])
+        for own in chains.values()
     ]
 
 
