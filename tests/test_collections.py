@@ -92,3 +92,19 @@ def test_an_annual_periodicity_is_no_time_step(write):
     assert upm.load(path, id=1).time_step == "1 year"
     with pytest.warns(upm.ModelWarning, match="steps per year in some releases"):
         assert upm.load(path, id=2).time_step == ""
+
+
+@pytest.mark.parametrize("second", ["y2,a,0,1", "y2,b,0.5,0", "y2,a,0,1\ny2,bb,0.5,0"])
+def test_a_faulty_year_in_a_stack_stops_no_other(write, quiet, second):
+    text = f"year,stage,a,b\ny1,a,0,2\ny1,b,0.5,0\n{second}\ny3,a,0,8\ny3,b,0.5,0"
+    result = upm.read_collection(write("c.csv", text)).analyse()
+    assert result.id.values.tolist() == ["y1", "y2", "y3"]
+    assert_allclose(result.growth_rate, [1, np.nan, 2])
+    assert "one row for each of the stages" in result.problem.values[1]
+
+
+def test_a_list_as_write_csv_sets_it_side_by_side(write):
+    text = '"","wet.a","wet.b","dry.a","dry.b"\n"a",0,8,0,2\n"b",0.5,0,0.5,0'
+    result = upm.read_collection(write("c.csv", text)).analyse()
+    assert result.id.values.tolist() == ["wet", "dry"]
+    assert_allclose(result.growth_rate, [2, 1])

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 
 from uncertain_pm import limits
-from uncertain_pm.errors import ModelError, shown
+from uncertain_pm.errors import ModelError, listed, shown
 from uncertain_pm.readers import labels
 from uncertain_pm.readers.account import could_matter
 from uncertain_pm.readers.cells import filled, is_blank, is_datum
@@ -48,7 +48,7 @@ def find_blocks(grid: Grid) -> list[Block]:
     blocks.sort(key=lambda block: (block.rows[0], block.columns[0]))
     claim_titles(grid, blocks)
     for block in (block for block in labelled if block in blocks):
-        block.problem = _crowded(grid, block)
+        block.problem = block.problem or _crowded(grid, block)
     return blocks
 
 
@@ -95,6 +95,11 @@ def _labelled(grid: Grid) -> Iterator[list[Block]]:
         ]
         for block in family:
             grid.claim(block)
+            if len(block.rows) != size or not _has_stages(grid, first_block, block.rows):
+                block.problem = (
+                    f"{grid.span(block.rows, block.columns)} does not have one row for each of "
+                    f"the stages {listed(grid.across(first_block))}."
+                )
         yield family
 
 
@@ -119,20 +124,36 @@ def _matching(grid: Grid, i: int, j: int) -> int:
     return best
 
 
-def _repeats_down(grid: Grid, block: Block) -> Iterator[Sequence[int]]:
-    stages, rows = grid.across(block), block.rows
+def _has_stages(grid: Grid, block: Block, rows: Sequence[int]) -> bool:
+    down = [text_of(grid.at(i, block.side or 0)) for i in rows]
+    return bool(labels.matched(grid.across(block), down))
+
+
+def _repeats_down(grid: Grid, block: Block) -> list[range]:
+    """The rows of each matrix under one header. Among several, one may be faulty."""
+    stages, side = grid.down(block), block.side or 0
+    found, sound = [range(block.rows[0], block.rows[-1] + 1)], 1
+    by_id = side and len({grid.at(i, side - 1) for i in block.rows} - {""}) == 1
     while True:
-        yield rows
-        start = rows[-1] + 1
-        while start < min(rows[-1] + 3, grid.height) and not filled(
+        start = found[-1].stop
+        while start < min(found[-1].stop + 2, grid.height) and not filled(
             [grid.cells[start][j] for j in block.columns]
         ):
-            if text_of(grid.at(start, block.side or 0)) in grid.down(block):
+            if text_of(grid.at(start, side)) in stages:
                 break
             start += 1  # past a title
         rows = range(start, start + len(stages))
-        if not labels.matched(stages, [text_of(grid.at(i, block.side or 0)) for i in rows]):
-            return
+        ids = [grid.at(i, side - 1) if side else "" for i in rows]
+        if by_id:
+            rows = rows[: next((k for k, x in enumerate(ids) if x not in ("", ids[0])), None)]
+        if _has_stages(grid, block, rows):
+            found, sound = [*found, rows], sound + 1
+            continue
+        names = [text_of(grid.at(i, side)) for i in rows]
+        count = next((k for k, x in enumerate(names) if not x or (k and x == stages[0])), len(rows))
+        if not set(names[:count]) & set(stages):
+            return found if sound > 1 else found[:1]
+        found.append(rows[:count])
 
 
 def _repeats_across(grid: Grid, block: Block) -> Iterator[Sequence[int]]:

@@ -11,8 +11,9 @@ import numpy as np
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.readers import compadre, r_files
 from uncertain_pm.readers.blocks import find_blocks
-from uncertain_pm.readers.cells import filled, is_datum
+from uncertain_pm.readers.cells import Row, filled, is_datum
 from uncertain_pm.readers.grid import Block, Grid
+from uncertain_pm.readers.labels import text_of
 from uncertain_pm.readers.matrix_block import MatrixFile, read_block
 from uncertain_pm.readers.matrix_record import Record, by_id, chosen
 from uncertain_pm.readers.matrix_rows import holds_rows, read_rows
@@ -126,7 +127,12 @@ def _on_grid(
     page: Page, options: Mapping[str, Any], names: Collection[str], one_of_several: bool
 ) -> tuple[list[tuple[Block, MatrixFile | str]], Reading]:
     """Each matrix on a page, or its problem; and the account of the rest of the page."""
-    grid = Grid(page, options.get("decimal"), names, bool(options.get("blanks_as_zero")))
+    grid = Grid(
+        _list_headings_split(page),
+        options.get("decimal"),
+        names,
+        bool(options.get("blanks_as_zero")),
+    )
     blocks = find_blocks(grid)
     if one_of_several and len(blocks) == 1 and page.kind != "row":
         entries = [grid.cells[i][j] for i in blocks[0].rows for j in blocks[0].columns]
@@ -140,6 +146,20 @@ def _on_grid(
             matrices.append((block, f"{page.title}: " * one_of_several + str(error)))
     grids = [matrix.grid for _, matrix in matrices if isinstance(matrix, MatrixFile)]
     return matrices, left_over(grid, blocks, grids)
+
+
+def _list_headings_split(page: Page) -> Page:
+    """write.csv sets a list's matrices side by side, under headings such as wet.seed."""
+    (line, (corner, *headings)), *body = page.rows
+    stages, size = [text_of(cells[0]) for _, cells in body], len(body)
+    if corner != "" or size < 2 or len(headings) < 2 * size or len(headings) % size:
+        return page
+    titles = [text_of(x).removesuffix(f".{stages[0]}") for x in headings[::size]]
+    if list(map(text_of, headings)) != [f"{x}.{stage}" for x in titles for stage in stages]:
+        return page
+    above: Row = (line - 1, ["", *(x for title in titles for x in (title, *[""] * (size - 1)))])
+    header: Row = (line, ["", *(cells[0] for _ in titles for _, cells in body)])
+    return replace(page, rows=[above, header, *body])
 
 
 def _named(found: Sequence[tuple[Page, Block, MatrixFile | str]]) -> list[Record]:
