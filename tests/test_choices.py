@@ -330,11 +330,18 @@ def test_a_start_near_an_end_that_lambda_does_not_feel():
     assert upm.rerun(ours, model=long).population.equals(right.population)
     old = upm.transient(model({"ages": [1, 20]}, "0.9", "0.35"), initial={"p, age 18": 100})
     assert "With ages up to 40" in old.warnings
+    brief = upm.transient(short, **asked | {"steps": 2})
+    assert_allclose(number("inertia is .*, but # with", brief.warnings), right.inertia, rtol=1e-3)
 
 
 @pytest.mark.parametrize(
     ("amount", "words"),
-    [(100, "spread evenly"), ("100 * dnorm(x, 10, 0.1)", "holds 100 individuals, but 17.5")],
+    [
+        (100, "spread evenly"),
+        ("2", "spread evenly"),
+        ("100 * dnorm(x, 50, 1)", "only 50 within"),
+        ("100 * dnorm(x, 10, 0.1)", "holds 100 individuals, but 17.5"),
+    ],
 )
 def test_a_start_that_rests_on_the_domain_or_the_mesh(amount, words):
     assert words in upm.transient(model(sizes(-2, 50, 104), *TREES), initial={"p": amount}).warnings
@@ -374,3 +381,14 @@ def test_a_rare_chance_feels_a_small_change():
     rate = {"dist": "lognormal", "mean": 0.085, "sd": 0.004}
     bird = upm.renewal_model(**curves, maternity="c", max_age=130, parameters={"c": rate})
     assert "max_age" in upm.rare_probability(bird, n=500, seed=1).warnings
+
+
+def test_a_last_age_that_the_next_state_hides():
+    moves = [("rosette", "rosette", "0.6"), ("rosette", "flowering", "0.2")]
+    steps = [
+        {"from": a, "to": b, "kind": "survival", "kernel": k, "age": "continues"}
+        for a, b, k in moves
+    ]
+    steps.append({"from": "flowering", "to": "rosette", "kind": "reproduction", "kernel": "2.04"})
+    states = {"rosette": {"ages": [0, 6]}, "flowering": {"ages": [1, 7]}}
+    assert "rosette, flowering: the verdict changes" in said(upm.integral_model(states, steps))

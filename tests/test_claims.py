@@ -434,3 +434,21 @@ def test_the_coefficients_that_tip_are_named_in_any_order():
     models = (scalar("exp(a + b + c + d - 0.3)", **dict(x)) for x in (specs, specs[::-1]))
     first, second = (said(upm.tipping(model)) for model in models)
     assert first == second and "if d fell" in first.split(", or")[0] and "1 more" in first
+
+
+def test_the_blame_of_others_does_not_depend_on_centring(quiet):
+    for centre in (0, 20):
+        shift = np.array([[1, -centre], [0, 1]])
+        covariance = (shift @ np.diag([0.02, 0.005]) @ shift.T).tolist()
+        fit = {"estimates": {"b0": 1, "b1": 0}, "covariance": covariance}
+        entry, x = f"exp(b0 + {centre + 2} * b1 + x)", stats.norm(0, 0.1)
+        model = upm.matrix_model([[entry]], regressions=[fit], parameters={"x": x})
+        assert_allclose(
+            upm.rare_probability(model, seed=1).share.sel(parameter="x"), 0.2, atol=2e-3
+        )
+
+
+def test_a_rare_chance_that_is_partly_survival_above_one(quiet):
+    parts = {"survival": [[0, 0], [0.3, "s"]], "reproduction": [[0, 0.012], [0, 0]]}
+    model = upm.matrix_model(**parts, parameters={"s": stats.norm(0.9, 0.022)})
+    assert "No more than all can survive" in upm.rare_probability(model, seed=1).warnings

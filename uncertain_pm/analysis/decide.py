@@ -122,6 +122,7 @@ def decide(
         notes.append(f"Values too unlikely to be drawn are left out, where undefined: {hole}.")
     if parameter.distribution:
         notes.append(f"As a lever, {lever} is set, and no longer uncertain.")
+    unlimited = not parameter.limits and parameter.is_interval
     if drawn := ranged_by_rows(model, [lever]):
         notes.append(
             f"The range of {lever} is only from the least to the greatest of the joint draws. "
@@ -178,7 +179,7 @@ def decide(
         outcome=outcome,
         no_other_level=int(only),
         settled=int(found.settled),
-        within_draws=int(bool(drawn)),
+        range_of="joint draws" if drawn else "interval" if unlimited else "",
         rows=rest._space.joint.rows,
         uncertain=len(rest.uncertain),
         **scope(rest, Hole(found.undefined, not found.undefined))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy.sparse.csgraph import connected_components
 
 from uncertain_pm import fields
 from uncertain_pm.analysis.extremes import extreme
@@ -111,7 +112,12 @@ def rare_probability(
         {"n": n, "seed": seed, "target": target},
         parameter_coordinates(model, model.uncertain),
     )
+    # Most of the probability lies between the design point and a little way beyond it.
+    beyond = scores.values(np.nan_to_num(best * (1 + 1.5 / np.fmax(best @ best, 1)))[:, None])
     likeliest = [dict(zip(model.uncertain, point, strict=True))]
+    likeliest += [{name: beyond[name][0] for name in model.uncertain}] * bool(
+        np.isfinite(best).all()
+    )
     return result(
         "rare_probability",
         model,
@@ -131,14 +137,19 @@ def rare_probability(
 def _shares(model: Model, scores: Floats) -> Floats:
     """How far each parameter has moved at the design point, times how much it matters there.
 
-    For independent parameters that is the square of the score. One that a correlation only drags
-    along takes no blame, and nor does one that stays where it was.
+    For independent parameters that is the square of the score. Correlated ones divide the sum of
+    theirs: one that is only dragged along takes no blame, and nor does one that stays where it was.
     """
     copula, parts = model._space.copula, scores**2
     if copula.names and np.isfinite(scores).all():
-        own = [model._space.smooth_axes.index(name) for name in copula.names]
+        axes = model._space.smooth_axes
+        own = [axes.index(name) for name in copula.names]
         slopes = np.linalg.pinv(copula.root.T, 1e-7) @ scores[own]
-        parts[own] = np.abs(slopes * (copula.root @ scores[own]))
+        parts[own] = slopes * (copula.root @ scores[own])
+        labels = connected_components(np.abs(copula.root @ copula.root.T) > 1e-9)[1]
+        for group in (np.array(own)[labels == label] for label in np.unique(labels)):
+            sizes = np.abs(parts[group]) * (group < len(model.uncertain))
+            parts[group] = parts[group].sum() * sizes / (sizes.sum() or 1)
     parts = parts[: len(model.uncertain)]
     with np.errstate(invalid="ignore"):
         return parts / parts.sum()

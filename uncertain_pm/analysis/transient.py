@@ -139,6 +139,8 @@ def transient(
         "quantile": variable("quantile", QUANTILES.copy(), "Quantile"),
     }
     said = {"threshold": threshold or 0.0, "demographic": int(bool(demographic))}
+    numerical = model._choices.doubts_about_course(start, logs[0, :-1])
+    numerical = numerical or model._choices.doubts_about_inertia(start, inertia)
     return result(
         "transient",
         model,
@@ -146,11 +148,7 @@ def transient(
         variables,
         coordinates,
         basis="sampled" if model.uncertain or demographic else "exact",
-        doubts=[
-            *model._sampling_doubts,
-            *transients.doubts_about_start(initial),
-            *model._choices.doubts_about_course(start, logs[0, :-1]),
-        ],
+        doubts=[*model._sampling_doubts, *transients.doubts_about_start(initial), *numerical],
         notes=notes,
         **said,
     )

@@ -211,6 +211,23 @@ class Choices:
 
         return list(_warnings((finding, words(finding)) for finding in self._at_nominal).values())
 
+    def doubts_about_inertia(self, start: Any, inertia: float) -> list[str]:
+        """It can rest on ages and sizes that the start reaches only after the steps asked for."""
+        own = self._dynamics.transients
+
+        def inertia_of(other: Dynamics, point: Values) -> Floats:
+            return np.array([other.transients.inertia(point, own.carried(start, other.transients))])
+
+        def words(choice: Choice) -> tuple[Finding, str | None]:
+            found = _findings(choice, inertia_of, self._nominal, np.array([inertia]))[0]
+            compared = found.compared("the inertia", partial(_differs, inertia, _COURSE * inertia))
+            return found, compared and compared[1]
+
+        quiet = (
+            c for c in self._choices if self._by_choice(0.0).keys().isdisjoint((c.name, *c.parts))
+        )
+        return list(_warnings(map(words, quiet)).values()) if inertia > 0 else []
+
     def doubts_in_draws(self, draws: Values) -> list[str]:
         if not self:
             return []

@@ -79,11 +79,11 @@ class IntegralTransients(SteppedTransients):
         for state in self._model.layout.states:
             if not (state.domain and (amount := amounts.get(state.name))):
                 continue
-            if not isinstance(amount, str):
+            if not isinstance(amount, str) or np.ptp(_counts(amount, state)) == 0:
                 doubts.append(
                     f"The start in {state.name} is spread evenly over its whole domain, so the "
                     "answer depends on where that ends. Give its sizes as a density in x, such as "
-                    f"{amount:g} * dnorm(x, mean, sd)."
+                    "100 * dnorm(x, mean, sd)."
                 )
                 continue
             ours, finer = (
@@ -93,6 +93,12 @@ class IntegralTransients(SteppedTransients):
                 doubts.append(
                     f"The start in {state.name} holds {finer:.4g} individuals, but {ours:.4g} on "
                     "this mesh. Use a finer mesh, or a wider density."
+                )
+            wide, wider = (np.nansum(_counts(amount, _stretched(state, k))) for k in (10, 12))
+            if wide > 1.01 * ours and wider < 1.001 * wide:  # and so it is a density that dies away
+                doubts.append(
+                    f"The start in {state.name} holds {wide:.4g} individuals, but only {ours:.4g} "
+                    "within the domain. Widen it, unless those sizes are impossible."
                 )
         return doubts
 
@@ -124,6 +130,13 @@ def _counts(formula: str, state: State) -> Floats:
     builder = Builder()
     density = builder.program([builder.insert(parse(formula), builder.scope(["x"], {}))])
     return density.evaluate({"x": state.midpoints()}, state.mesh)[0] * state.width
+
+
+def _stretched(state: State, times: int) -> State:
+    assert state.domain
+    more = times * (state.domain[1] - state.domain[0])
+    domain = state.domain[0] - more, state.domain[1] + more
+    return replace(state, domain=domain, mesh=(2 * times + 1) * state.mesh)
 
 
 def _overlaps(old: Floats, new: Floats) -> Floats:

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from uncertain_pm import limits
 from uncertain_pm.arrays import Values
@@ -291,17 +290,16 @@ class Variants:
         return [t for t in steps if t.keeps_age and len(t.routes) < t.start.shape[0]]
 
     def _together(self, states: Sequence[State], last: int) -> tuple[State, ...]:
-        """Those that end at one age, and any that their survivors visit and return from.
+        """Those that end at one age, and any to which their survivors pass.
 
         More ages in one alone would show nothing, since the next would still lose them.
         """
-        links = np.zeros((len(self._states),) * 2, bool)
-        for t in self.model.transitions:
-            links[t.source, t.target] |= t.keeps_age
-        labels = connected_components(links, connection="strong")[1]
-        cycle = {state.name: label for state, label in zip(self._states, labels, strict=True)}
-        chosen = {cycle[s.name] for s in states if s.ages and s.ages[-1] == last}
-        return tuple(s for s in states if cycle[s.name] in chosen)
+        chosen = {s.name for s in states if s.ages and s.ages[-1] == last}
+        for _ in self._states:
+            chosen |= {
+                t.end.name for t in self.model.transitions if t.keeps_age and t.start.name in chosen
+            }
+        return tuple(s for s in states if s.name in chosen)
 
     def _last_age(self, ending: Sequence[State], staying: bool) -> Choice:
         lasts = sorted({state.ages[-1] for state in ending if state.ages})

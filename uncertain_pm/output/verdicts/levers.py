@@ -26,8 +26,8 @@ def decide(result: xr.Dataset) -> list[str]:
     beyond = [result[key].attrs["beyond"] for key in ("covered_low", "covered_high")]
     whole = beyond == ["limit", "limit"] and not attrs["outcome"].endswith("defined")
     span = "within its limits" if whole else f"from {low} to {high}"
-    if attrs["within_draws"]:
-        span = f"from {low} to {high}" + " (the range of its joint draws)" * whole
+    if attrs["range_of"]:
+        span = f"from {low} to {high}" + f" (the range of its {attrs['range_of']})" * whole
     if attrs["outcome"].startswith(("any", "none")):
         enough, assured = attrs["outcome"].startswith("any"), f"gives {goal}"
         if attrs["uncertain"] and attrs["confidence"] == 1:
@@ -51,12 +51,12 @@ def decide(result: xr.Dataset) -> list[str]:
     at_most = attrs["outcome"] == "at most"
     levels = f"{attrs['outcome']} {high if at_most else low}"
     precision = _precision(result["covered_high" if at_most else "covered_low"])
-    if beyond[not at_most] not in ("limit", "no limit") or attrs["within_draws"]:
+    if beyond[not at_most] not in ("limit", "no limit") or attrs["range_of"]:
         levels = f"from {low}{_precision(result['covered_low'])} to {high}"
         precision = _precision(result["covered_high"])
     if basis(result) == "searched":
         said = f"For {goal}, {name} {levels}{precision} was enough at each level tried."
-    elif attrs["no_other_level"] and not attrs["within_draws"]:
+    elif attrs["no_other_level"] and not attrs["range_of"]:
         said = f"For {goal}, {name} must be {levels}{precision}."
     else:
         said = f"For {goal}, it is enough that {name} is {levels}{precision}."
