@@ -74,7 +74,7 @@ def _stretches(trial, case, result, k, name, others):
         result[key].values.reshape(-1, result.sizes["piece"])[k]
         for key in ("piece_start", "piece_side")
     )
-    for level in case.levels(name, 8) if claims(result) else ():
+    for level in case.levels(name, 8, *result.boundary.search_range) if claims(result) else ():
         piece = np.sum(starts <= level) - 1
         if piece >= 0 and np.nanmin(np.abs(starts - level)) > 1e-6 and abs(sides[piece]) == 1:
             rate = case.at(others | {name: level})
