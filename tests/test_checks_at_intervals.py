@@ -120,3 +120,33 @@ def test_a_model_on_saved_draws_repeats_their_warnings(tmp_path, monkeypatch):
     upm.export(draws, "boot.csv")
     model = upm.loads('draws = "boot-draws.csv"\n[matrix]\nrows = [["rho * kappa"]]')
     assert "fewer than 50 individuals" in upm.check(model).warnings
+
+
+@pytest.mark.parametrize(("checks", "digits"), [(12, 15), (12, 2), (52, 5)])
+def test_the_unit_changes_nothing_in_first_breeding(checks, digits):
+    rng = np.random.default_rng(3)
+    life, onset = rng.exponential(8, 800), np.ceil(5 * rng.weibull(2, 800))
+    entry, last = rng.integers(0, 5, 800), np.minimum(np.ceil(life) - 1, 12)
+    bred = np.where(onset <= last, np.maximum(onset, entry), np.nan)
+    ages = pd.DataFrame({"age": last, "entry_age": entry, "first_breeding": bred})
+
+    def found(k, digits):
+        records = (ages / k).round(digits).assign(died=life <= 12)[life > entry]
+        asked = {"rounded": "down", "check_interval": 1 / k}
+        fit = upm.fit_first_breeding(records, earliest=0, breeding_rounded="up", **asked)
+        curve = upm.kaplan_meier(records, event="first_breeding", **asked)
+        return [fit.estimate[0] / k, *curve.survival.values]
+
+    assert_allclose(found(checks, digits), found(1, 0), rtol=1e-5)
+
+
+def test_checks_at_ages_that_differ():
+    rng = np.random.default_rng(0)
+    life, first = rng.exponential(1, 4000), rng.uniform(0, 1, 4000)
+    asked = {"check_interval": 1}
+    found = pd.DataFrame({"age": first + np.ceil(life - first), "died": 1})
+    assert "checked at different ages" in upm.kaplan_meier(found, rounded="up", **asked).warnings
+    seen = found.assign(age=(found["age"] - 1).clip(0))
+    assert "before their first check" in upm.fit_survival(seen, rounded="down", **asked).warnings
+    shared = pd.DataFrame({"age": (np.ceil(life - 0.3) - 0.7).clip(0), "died": 1})
+    assert_allclose(upm.fit_survival(shared, rounded="down", **asked).estimate, 1, atol=0.04)

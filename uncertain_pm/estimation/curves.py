@@ -55,7 +55,7 @@ def until_breeding(lives: Lives, threshold: float | None, earliest: float = 0.0)
     end = np.where(bred, lives.first_breeding, lives.barren_until) * pace - earliest
     if earliest and (end[bred] <= 0).any():
         raise ModelError(f"earliest, {earliest:g}, must be below every age of first breeding.")
-    entry = np.maximum(lives.entry * pace - earliest, 0)
+    entry = np.maximum(lives.barren_from * pace - earliest, 0)
     watched = (end > entry) | (bred & (entry == 0))
     within = np.minimum(lives.bred_within * pace, end - entry)[watched]
     return Times(

@@ -86,7 +86,9 @@ class Lives(NamedTuple):
     within: Floats
     died_by: Floats
     bred_within: Floats  # the same, before `first_breeding`
-    barren_until: Floats  # the last age at which one that never bred is known not to have
+    #: The ages between which it was watched for first breeding, had it never bred.
+    barren_from: Floats
+    barren_until: Floats
 
     @property
     def ended(self) -> Floats:
@@ -121,8 +123,8 @@ def read_lives(frame: pd.DataFrame, *needed: str) -> Lives:
         "first_breeding": np.nan,
         "temperature": np.nan,
     }
-    age, *rest = (column(frame, name, default) for name, default in defaults.items())
-    return Lives._make([age, *rest, 0 * age, age, 0 * age, age])
+    age, died, entry, *rest = (column(frame, name, x) for name, x in defaults.items())
+    return Lives._make([age, died, entry, *rest, 0 * age, age, 0 * age, entry, age])
 
 
 class Counts(NamedTuple):

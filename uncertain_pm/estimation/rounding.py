@@ -8,6 +8,7 @@ import numpy as np
 
 from uncertain_pm import fields
 from uncertain_pm.arrays import Flags, Floats
+from uncertain_pm.estimation.curves import Times
 from uncertain_pm.estimation.records import Lives
 
 ADVICE = (
@@ -75,7 +76,10 @@ def placed(
     doubts += _straddled(grid.tied(lives.age[dead], classes), classes)
     exact = grid.off(lives.age) & (lives.age < unit)  # only the very young are aged more finely
     if rounded in ("down", "up"):
-        width = (unit or 1) * (dead & ~exact)
+        width: Floats = np.where(dead & ~exact, unit or 1.0, 0.0)
+        if rounded == "down":
+            width, more = _to_first_check(lives, grid, width)
+            doubts += more * bool(span < COARSE * (unit or 1))
         until = grid.tied(lives.age + width * (rounded == "down"), classes)
         entry = grid.tied(lives.entry, classes)
         lives = lives._replace(died_by=until, entry=entry, within=np.minimum(until - entry, width))
@@ -115,6 +119,8 @@ def placed_breeding(lives: Lives, rounded: Any, interval: Any) -> tuple[Lives, s
         # Unless young were found beside dead mothers, breeding shows only in the living.
         if not (lives.first_breeding > seen + lives.within / 2)[lives.within > 0].any():
             lives = lives._replace(barren_until=np.where(dead, seen, lives.barren_until))
+        waits = ("first_breeding", "barren_from", "barren_until")
+        lives = lives._replace(**{key: grid.tied(getattr(lives, key), ()) for key in waits})
     return lives, rounded or "no", doubts
 
 
@@ -131,6 +137,35 @@ def placed_for_onset(
     doubts = [doubt] * bool(doubts and rounded is None and barren.mean() > 0.05)
     lives, breeding, more = placed_breeding(lives, breeding_rounded, interval)
     return lives, deaths, breeding, more + doubts
+
+
+def _to_first_check(lives: Lives, grid: _Grid, width: Floats) -> tuple[Floats, list[str]]:
+    """One that entered between two checks, and was dead at the next, had less than an interval."""
+    unit, early = grid.unit or 1, (lives.died > 0) & (lives.age == lives.entry)
+    if grid.origin is not None:
+        early &= grid.off(lives.age)
+        return np.where(early, grid.before(lives.age) + unit - lives.age, width), []
+    between = _Grid(unit, 0.0).off(lives.age - lives.entry).mean() > 0.2
+    doubt = (
+        f"{early.sum():,} died before their first check, and each was given a whole interval to "
+        "die in, so early survival is too high. Give the ages at which they were found dead, and "
+        "set the option rounded to 'up'."
+    )
+    return width, [doubt] * bool(between and early.mean() > 0.02)
+
+
+def unshared_checks(times: Times) -> list[str]:
+    """For a curve of steps, which puts each event at the end of its interval."""
+    if times.within is None or not (chosen := (times.event > 0) & (times.within > 0)).any():
+        return []
+    end, within = times.end[chosen], times.within[chosen]
+    first, last = np.searchsorted(np.sort(end), [end - 0.85 * within, end - 0.15 * within])
+    coarse = (end - times.entry[chosen]).mean() < COARSE * np.median(within)
+    doubt = (
+        "Individuals were checked at different ages, and each event counted as at the check after "
+        "it. So the curve is too high, by up to an interval. A fitted curve allows for that."
+    )
+    return [doubt] * bool(coarse and (last > first).mean() > 0.1)
 
 
 def _span(lives: Lives, classes: Sequence[float]) -> float:

@@ -14,7 +14,7 @@ from uncertain_pm.errors import ModelError
 from uncertain_pm.estimation import classes as by_class
 from uncertain_pm.estimation import curves
 from uncertain_pm.estimation.records import read_lives
-from uncertain_pm.estimation.rounding import placed, placed_for_onset
+from uncertain_pm.estimation.rounding import placed, placed_for_onset, unshared_checks
 from uncertain_pm.reading import Sourced, reading_of
 
 
@@ -53,6 +53,7 @@ def kaplan_meier(
         lives, rounded, _, doubts = placed_for_onset(lives, rounded, checked, check_interval)
     times = (curves.until_death if of_death else curves.until_breeding)(lives, None)
     steps = curves.kaplan_meier(times)
+    doubts += unshared_checks(times)
     with np.errstate(divide="ignore"):
         survival = np.cumprod(1 - steps.events / steps.at_risk)
         variance = np.cumsum(steps.events / (steps.at_risk * (steps.at_risk - steps.events)))
