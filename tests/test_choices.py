@@ -392,3 +392,14 @@ def test_a_last_age_that_the_next_state_hides():
     steps.append({"from": "flowering", "to": "rosette", "kind": "reproduction", "kernel": "2.04"})
     states = {"rosette": {"ages": [0, 6]}, "flowering": {"ages": [1, 7]}}
     assert "rosette, flowering: the verdict changes" in said(upm.integral_model(states, steps))
+
+
+def test_a_start_that_outgrows_the_domain_only_in_some_draws():
+    growth = {"g": {"interval": [0.2, 1.8]}}
+    short, long = (
+        model(sizes(-2, top, 2 * top + 4), "0.9 * dnorm(y, x + g, 0.8)", TREES[1], growth)
+        for top in (60, 90)
+    )
+    asked = {"initial": {"p": "100 * dnorm(x, 50, 1.5)"}, "steps": 8, "n": 64, "seed": 1}
+    assert "In some draws, with a domain of" in upm.transient(short, **asked).warnings
+    assert upm.transient(long, **asked).warnings == ""

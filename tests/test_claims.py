@@ -452,3 +452,4 @@ def test_a_rare_chance_that_is_partly_survival_above_one(quiet):
     parts = {"survival": [[0, 0], [0.3, "s"]], "reproduction": [[0, 0.012], [0, 0]]}
     model = upm.matrix_model(**parts, parameters={"s": stats.norm(0.9, 0.022)})
     assert "No more than all can survive" in upm.rare_probability(model, seed=1).warnings
+    assert "No more than all can survive" in upm.compare(model, seed=1).warnings

@@ -104,12 +104,24 @@ def compare(
         basis=chance.basis,
         doubts=doubts,
         notes=notes,
+        points=_far_out(model, chance.value),
         n=sampled.n,
         solve_for=integrator.name or "",
         method="importance sampling"
         if chance.by_importance
         else method_name(tally.count("closed_form") > 0),
     )
+
+
+def _far_out(model: Model, p: float) -> list[dict[str, float]]:
+    """A small chance of growth rests on values that the usual draws, which are checked, miss."""
+    if not 1e-15 < p < 0.01:
+        return []
+    space = model._space
+    own = (name for name in space.uncertain if name not in space.joint.columns)
+    ends = ({n: float(x)} for n in own for x in space.uncertain[n].quantile([p / 10, 1 - p / 10]))
+    rate, usual = model._dynamics.growth_rate, model.growth_rate()
+    return [end for end in ends if rate(space.moved(space.nominal, end))[0] > usual]
 
 
 def _notes(model: Model, name: str | None, tally: Tally, chance: Chance) -> list[str]:

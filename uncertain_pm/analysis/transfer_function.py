@@ -85,6 +85,9 @@ def transfer_function(
             "NaN marks a growth rate that no nonnegative matrix of this form has as its dominant "
             "eigenvalue, or a change that makes an entry negative."
         )
+    greatest = np.nanmax([np.nan_to_num(at_target), *steps]) if changes is not None else at_target
+    impossible = _too_many(projection, perturbed.direction, at_target, model)
+    impossible = impossible or _too_many(projection, perturbed.direction, greatest, model)
     options = {"d": as_given(d, rows), "e": as_given(e, columns), "target": target} | asked
     coordinates = {"stage": variable("stage", texts(model.stages), "Stage")}
     return result(
@@ -94,13 +97,13 @@ def transfer_function(
         variables,
         coordinates,
         basis="exact",
-        doubts=[*model._doubts, *_too_many(projection, at_target * perturbed.direction, model)],
+        doubts=[*model._doubts, *impossible],
         notes=notes,
     )
 
 
-def _too_many(projection: Projection, change: Floats, model: Model) -> list[str]:
-    """A warning if the change that reaches the target lets more than all survive."""
+def _too_many(projection: Projection, direction: Floats, change: float, model: Model) -> list[str]:
+    """A warning if a change lets more than all survive."""
     matrix, survival, reproduction, _ = projection
     rows, columns = np.indices(matrix.shape)
     what, counts = "what looks like survival", rows >= np.maximum(columns, 1)
@@ -108,9 +111,9 @@ def _too_many(projection: Projection, change: Floats, model: Model) -> list[str]
         survival = matrix * counts
     else:
         what, counts = "survival", (reproduction == 0) & (counts | (survival > 0))
-    sums = (survival + change * counts).sum(axis=0)
+    sums = (survival + change * direction * counts).sum(axis=0)
     return [
-        f"With the change that reaches the target, {what} in column {k + 1} ({model.stages[k]}) "
+        f"With a change of {change:.4g}, {what} in column {k + 1} ({model.stages[k]}) "
         f"sums to {sums[k]:.4g}. No more than all can survive."
         for k in np.flatnonzero((sums > 1 + 1e-9) & (survival.sum(axis=0) <= 1 + 1e-9))[:3]
     ]

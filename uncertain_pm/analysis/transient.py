@@ -139,8 +139,7 @@ def transient(
         "quantile": variable("quantile", QUANTILES.copy(), "Quantile"),
     }
     said = {"threshold": threshold or 0.0, "demographic": int(bool(demographic))}
-    numerical = model._choices.doubts_about_course(start, logs[0, :-1])
-    numerical = numerical or model._choices.doubts_about_inertia(start, inertia)
+    numerical = _numerical(run, start, sampled[:, :-1], inertia) if model._choices else []
     return result(
         "transient",
         model,
@@ -152,6 +151,20 @@ def transient(
         notes=notes,
         **said,
     )
+
+
+def _numerical(run: Run, start: Any, logs: Floats, inertia: float) -> list[str]:
+    """What a numerical choice does at the nominal values, or else in the most extreme draws."""
+    model, steps = run.model, logs.shape[1] - 1
+    found = model._choices.doubts_about_course(start, steps, model._space.nominal)
+    if not found and model.uncertain:
+        draws, last = run.draws(), logs[:, -1]
+        columns = [last, *(draws[name] for name in model.uncertain)]
+        extremes = dict.fromkeys(int(end(x)) for x in columns for end in (np.argmax, np.argmin))
+        spread = np.std(last[np.isfinite(last)]) if np.isfinite(last).any() else 0
+        some, most = take(draws, list(extremes)[:12]), float(np.clip(spread / 4, 0.02, 1))
+        found = model._choices.doubts_about_course(start, steps, some, most)
+    return found or model._choices.doubts_about_inertia(start, inertia)
 
 
 def _fraction(run: Run, flags: Any) -> tuple[Floats, Floats]:

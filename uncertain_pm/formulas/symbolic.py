@@ -28,7 +28,9 @@ _ARITHMETIC = {
 
 def _exact(number: float) -> Any:
     """The decimal that the user wrote, so that terms which should cancel do."""
-    return sympy.Rational(*Fraction(f"{number:.15g}").as_integer_ratio())
+    simple = Fraction(number).limit_denominator(400)  # or a fraction, such as 1 / 12
+    exact = simple if float(simple) == number else Fraction(f"{number:.15g}")
+    return sympy.Rational(*exact.as_integer_ratio())
 
 
 def _check(terms: float) -> None:

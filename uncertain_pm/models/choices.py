@@ -5,7 +5,6 @@ first trial that is defined is compared with the model, and the result is put in
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
@@ -180,33 +179,43 @@ class Choices:
             f"{most.remedy}."
         ]
 
-    def doubts_about_course(self, start: Any, logs: Floats) -> list[str]:
+    def doubts_about_course(
+        self, start: Any, steps: int, values: Values, most: float = _COURSE
+    ) -> list[str]:
         """A change in λ that is too small to matter in one step compounds over many.
 
-        `logs` are those of the population from `start`, at the nominal point.
+        A start can also feel an end that λ does not. `most` is the change in the logarithm of the
+        population that counts, at any of `values`.
         """
-        steps, own = len(logs) - 1, self._dynamics.transients
-        first = min(steps, _PROJECTED)
+        own, first = self._dynamics.transients, min(steps, _PROJECTED)
 
-        def course(other: Dynamics) -> Floats:
-            carried = own.carried(start, other.transients)
-            return other.transients.project(self._nominal, carried, first)[0]
+        @cache
+        def course(model: Dynamics) -> Floats:
+            try:
+                logs = model.transients.project(values, own.carried(start, model.transients), first)
+            except ModelError:
+                return np.full((count_of(values), steps + 1), np.nan)
+            if steps == first:
+                return logs
+            later = np.outer(np.log(model.growth_rate(values)), np.arange(1, steps - first + 1))
+            return np.hstack([logs, logs[:, -1:] + later])
 
+        @np.errstate(all="ignore")
         def words(finding: Finding) -> str | None:
-            if not finding.trial or not finding.ours * finding.other > 0:
+            if not (trial := finding.trial):
                 return None
-            changes = np.log(finding.other / finding.ours) * np.arange(steps + 1)
-            with suppress(ModelError), np.errstate(invalid="ignore"):
-                base = finding.trial.base
-                early = course(finding.trial.model) - (course(base) if base else logs[: first + 1])
-                changes = np.append(early, early[-1] + changes[1 : steps - first + 1])
+            logs = course(trial.base or self._dynamics)
             # A population that has all but gone is no matter.
-            changes = np.where(logs > logs[0] - 14, np.nan_to_num(changes), 0)
-            if abs(changes[step := int(np.argmax(np.abs(changes)))]) < _COURSE:
+            changes = np.where(
+                logs > logs[:, :1] - 14, np.nan_to_num(course(trial.model) - logs), 0
+            )
+            draw, step = np.unravel_index(np.argmax(np.abs(changes)), changes.shape)
+            if abs(changes[draw, step]) < most:
                 return None
             return (
-                f"with {finding.trial.words}, the population after {step} steps is about "
-                f"{np.exp(np.clip(changes[step], -700, 700)):.3g} times as large"
+                f"{'in some draws, ' * (len(logs) > 1)}with {trial.words}, the population after "
+                f"{step} steps is about {np.exp(np.clip(changes[draw, step], -700, 700)):.3g} "
+                "times as large"
             )
 
         return list(_warnings((finding, words(finding)) for finding in self._at_nominal).values())

@@ -123,6 +123,7 @@ def as_html(results: Mapping[str, xr.Dataset], pictures: Mapping[str, bytes]) ->
         sides=[outcome(main.attrs["target"], side) for side in (1, -1)],
         methods_table=_two_methods(main),
         disagreements=int(main["disagreements"]),
+        by_ranks=any(result.attrs.get("index") == "prcc" for result in results.values()),
         said={key: verdict(result) for key, result in results.items() if key != "compare"},
         table=table,
         tipping_is_searched="tipping" in results and basis(results["tipping"]) == "searched",

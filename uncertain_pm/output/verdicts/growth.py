@@ -204,8 +204,8 @@ def boundary(result: xr.Dataset) -> list[str]:
         ]
     if found.ndim:
         return [
-            f"λ is {target:g} at values of {name} from {number(float(found.min()))} to "
-            f"{number(float(found.max()))}, at {int(found.count()):,} of "
+            f"λ is {target:g} at values of {name} from {number(np.nanmin(points))} to "
+            f"{number(np.nanmax(points))}, at {int(found.count()):,} of "
             f"{found.size:,} grid points."
         ]
     lines = [f"λ is {target:g} at {name} = {' and '.join(number(x, digits=9) for x in points)}."]
