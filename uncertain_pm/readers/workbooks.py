@@ -1,7 +1,8 @@
 """From a spreadsheet file to its rows of cells.
 
 Each format has the library that reports its error cells, such as #DIV/0!, as text. An error read
-as a blank would pass for a missing value. So would a formula whose value was never saved.
+as a blank would pass for a missing value. So would a formula whose value was never saved, and the
+lower rows of a cell that is merged down a column.
 """
 
 import datetime
@@ -24,6 +25,8 @@ from uncertain_pm.readers.numerals import is_numeral
 from uncertain_pm.readers.text import read_bytes
 
 _Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
+#: Cells merged down one column: the first row, the row after the last, and the column, from 0.
+_Spans = Iterable[tuple[int, int, int]]
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -93,28 +96,49 @@ def _zipped(data: bytes) -> _Sheets:
     if "content.xml" in archive.namelist():
         return _ods(archive)
     import openpyxl
+    from openpyxl.utils.cell import column_index_from_string as column_number
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
 
     def rows(sheet: Any) -> Iterator[list[Any]]:
         sheet.reset_dimensions()  # the stated ones can be wrong
-        unsaved = _unsaved(archive, sheet.title)
-        for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-            cells = list(row)
-            for column, formula in unsaved.get(number, {}).items():
-                cells[column] = formula
-            yield cells
+        xml, stale = _source(archive, sheet.title)
+        unsaved = _unsaved(xml, stale)
+
+        def plain() -> Iterator[list[Any]]:
+            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                cells = list(row)
+                for column, formula in unsaved.get(number, {}).items():
+                    cells[column] = formula
+                yield cells
+
+        merges = re.findall(rb'mergeCell\s+ref="([A-Z]+)([0-9]+):\1([0-9]+)"', xml)
+        spans = [(int(a) - 1, int(b), column_number(x.decode()) - 1) for x, a, b in merges]
+        return _filled_down(plain(), spans)
 
     return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
 
 
-def _unsaved(archive: zipfile.ZipFile, title: str) -> dict[int, dict[int, Unsaved]]:
-    """A sheet's formulas that have no value, by row and column.
+def _filled_down(rows: Iterable[Iterable[Any]], spans: _Spans) -> Iterator[list[Any]]:
+    """A merged cell's value, in each of its rows that holds anything else."""
+    starts: dict[int, dict[int, int]] = {}
+    for first, stop, column in spans:
+        starts.setdefault(first, {})[column] = stop
+    carried: dict[int, tuple[int, Any]] = {}
+    for number, row in enumerate(rows):
+        cells = list(row)
+        carried = {column: pair for column, pair in carried.items() if pair[0] > number}
+        if carried and any(cell not in (None, "") for cell in cells):
+            cells += [None] * (max(carried) + 1 - len(cells))
+            for column, (_, value) in carried.items():
+                cells[column] = value
+        own = starts.get(number, {})
+        carried |= {column: (own[column], cells[column]) for column in own if column < len(cells)}
+        yield cells
 
-    Programs that write workbooks do not calculate. They leave the value out, or write 0 and ask for
-    a calculation on opening. openpyxl cannot tell the first from a formula that gives empty text.
-    """
-    from openpyxl.utils.cell import coordinate_to_tuple
+
+def _source(archive: zipfile.ZipFile, title: str) -> tuple[bytes, bool]:
+    """A sheet's XML, and whether its workbook asks for a calculation on opening."""
 
     def targets(part: str) -> list[tuple[ElementTree.Element, str]]:
         folder, name = posixpath.split(part)
@@ -129,10 +153,21 @@ def _unsaved(archive: zipfile.ZipFile, title: str) -> dict[int, dict[int, Unsave
     sheet = next(s for s in book.iterfind(".//{*}sheet") if s.get("name") == title)
     key = next(value for name, value in sheet.attrib.items() if name.endswith("}id"))
     xml = archive.read(next(p for link, p in targets(main) if link.get("Id") == key))
+    stale = any(c.get("fullCalcOnLoad") in ("1", "true") for c in book.iterfind("{*}calcPr"))
+    return xml, stale
+
+
+def _unsaved(xml: bytes, stale: bool) -> dict[int, dict[int, Unsaved]]:
+    """A sheet's formulas that have no value, by row and column.
+
+    Programs that write workbooks do not calculate. They leave the value out, or write 0 and ask for
+    a calculation on opening. openpyxl cannot tell the first from a formula that gives empty text.
+    """
+    from openpyxl.utils.cell import coordinate_to_tuple
+
     found: dict[int, dict[int, Unsaved]] = {}
     if not re.search(rb"<(\w+:)?f[ >/]", xml):
         return found
-    stale = any(c.get("fullCalcOnLoad") in ("1", "true") for c in book.iterfind("{*}calcPr"))
     number = 0
     for _, row in ElementTree.iterparse(io.BytesIO(xml)):
         if not row.tag.endswith("}row"):
@@ -151,7 +186,9 @@ def _unsaved(archive: zipfile.ZipFile, title: str) -> dict[int, dict[int, Unsave
 def _xls(data: bytes) -> _Sheets:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+    book = xlrd.open_workbook(
+        file_contents=data, logfile=io.StringIO(), ragged_rows=True, formatting_info=True
+    )
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_ERROR:
@@ -160,10 +197,11 @@ def _xls(data: bytes) -> _Sheets:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
-    return {
-        sheet.name: (lambda sheet=sheet: (map(value, row) for row in sheet.get_rows()))  # type: ignore[misc]
-        for sheet in book.sheets()
-    }
+    def rows(sheet: Any) -> Iterator[list[Any]]:
+        spans = [(a, b, left) for a, b, left, right in sheet.merged_cells if right == left + 1]
+        return _filled_down((map(value, row) for row in sheet.get_rows()), spans)
+
+    return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
 
 
 def _ods(archive: zipfile.ZipFile) -> _Sheets:
@@ -184,7 +222,21 @@ def _ods(archive: zipfile.ZipFile) -> _Sheets:
         number = cell.get(f"{office}value")
         return shown if number is None else float(number)
 
+    def spans(sheet: ElementTree.Element) -> Iterator[tuple[int, int, int]]:
+        number = 0
+        for row in sheet.iter(f"{table}table-row"):
+            column = 0
+            for cell in row:
+                down, across = (
+                    int(cell.get(f"{table}number-{x}-spanned", 1)) for x in ("rows", "columns")
+                )
+                if down > 1 and across == 1:
+                    yield number, number + down, column
+                column += int(cell.get(f"{table}number-columns-repeated", 1))
+            number += int(row.get(f"{table}number-rows-repeated", 1))
+
     def rows(sheet: ElementTree.Element) -> Iterator[list[Any]]:
+        empty = 0
         for row in sheet.iter(f"{table}table-row"):
             cells: list[Any] = []
             gap = 0
@@ -196,10 +248,13 @@ def _ods(archive: zipfile.ZipFile) -> _Sheets:
                 gap = gap + times if content == "" else 0
             times = int(row.get(f"{table}number-rows-repeated", 1))
             check_cells(len(cells) * times)
-            yield from [cells] * (times if cells else min(times, 1000))
+            if cells:
+                check_cells(empty)
+                yield from [[]] * empty + [cells] * times
+            empty = 0 if cells else empty + times
 
     root = ElementTree.fromstring(archive.read("content.xml"))
     return {
-        sheet.get(f"{table}name", ""): (lambda sheet=sheet: rows(sheet))  # type: ignore[misc]
+        sheet.get(f"{table}name", ""): (lambda sheet=sheet: _filled_down(rows(sheet), spans(sheet)))  # type: ignore[misc]
         for sheet in root.iter(f"{table}table")
     }
