@@ -3,6 +3,7 @@
 import datetime
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -80,8 +81,8 @@ def studbook(death, **more):
 
 
 def test_deaths_that_share_the_dates_of_censuses():
-    records = studbook([f"{2016 + k % 4}-02-01" for k in range(40)])
-    assert "found at checks about 0.999 apart" in upm.fit_survival(records).warnings
+    records = studbook([f"{2016 + k % 4}-02-0{1 + k % 3}" for k in range(40)])
+    assert "found at checks about 0.99" in upm.fit_survival(records).warnings
     assert "found at checks" not in upm.fit_survival(records, rounded="up").warnings
 
 
@@ -150,3 +151,22 @@ def test_checks_at_ages_that_differ():
     assert "before their first check" in upm.fit_survival(seen, rounded="down", **asked).warnings
     shared = pd.DataFrame({"age": (np.ceil(life - 0.3) - 0.7).clip(0), "died": 1})
     assert_allclose(upm.fit_survival(shared, rounded="down", **asked).estimate, 1, atol=0.04)
+
+
+def test_one_mother_found_dead_with_young_sets_no_rule():
+    rng = np.random.default_rng(0)
+    onset, life = np.ceil(1 + 2 * rng.weibull(2, 3000)), rng.exponential(2, 3000)
+    records = pd.DataFrame({"age": np.ceil(life), "died": 1})
+    records["first_breeding"] = np.where(onset <= life, onset, np.nan)
+    records.loc[0] = 3, 1, 3
+    fit = upm.fit_first_breeding(records, earliest=1, rounded="up", breeding_rounded="up")
+    assert_allclose(fit.estimate[0], 0.5, rtol=0.04)
+
+
+def test_a_cell_that_is_merged_down_holds_for_each_row(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["age", "died", "entry_age"], [3, 1, 2], [4, 1], [5, 0], [6, 1, 1], [7, 1]):
+        book.active.append(row)
+    book.active.merge_cells("C2:C4")
+    book.save(tmp_path / "r.xlsx")
+    assert upm.read_records(tmp_path / "r.xlsx")["entry_age"].fillna(0).tolist() == [2, 2, 2, 1, 0]

@@ -119,7 +119,7 @@ def _pair_censuses(records: _Records, time: Any, named: Mapping[str, str]) -> No
     times, census = np.unique(when, return_inverse=True)
     who = _identities(records, census)
     keys = pd.MultiIndex.from_arrays([*who, census])
-    if len(set(who[0])) > len({x.casefold().lstrip("0") for x in who[0]}):
+    if len(set(who[0])) > len({re.sub(r"(?<![0-9])0+(?=[0-9])", "", x.casefold()) for x in who[0]}):
         records.say(
             "some ids differ only in their capitals or leading zeros, and counted as different "
             "individuals. If they are the same, it seems to vanish: spell them alike."

@@ -22,6 +22,8 @@ def _limits(lives: Lives, threshold: float | None, resolution: float) -> tuple[f
         raise ModelError("no individual bred.")
     ages = ((lives.first_breeding - gap) * lives.pace(threshold) for gap in (resolution / 2, 0))
     edge, first = (float(np.nanmin(x)) for x in ages)
+    if first <= 0:
+        raise ModelError("none can have first bred at the age of 0.")
     return max(edge, 0.0), first
 
 

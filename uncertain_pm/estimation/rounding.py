@@ -117,11 +117,22 @@ def placed_breeding(lives: Lives, rounded: Any, interval: Any) -> tuple[Lives, s
         dead = lives.died > 0
         seen = np.where(lives.within > 0, lives.died_by - lives.within, grid.before(lives.age))
         # Unless young were found beside dead mothers, breeding shows only in the living.
-        if not (lives.first_breeding > seen + lives.within / 2)[lives.within > 0].any():
+        if not _shows_in_the_dead(lives, seen, unit or 1):
             lives = lives._replace(barren_until=np.where(dead, seen, lives.barren_until))
         waits = ("first_breeding", "barren_from", "barren_until")
         lives = lives._replace(**{key: grid.tied(getattr(lives, key), ()) for key in waits})
     return lives, rounded or "no", doubts
+
+
+def _shows_in_the_dead(lives: Lives, seen: Floats, unit: float) -> bool:
+    """Whether about as many first bred in the interval of their death as would be expected to."""
+    onset, placed = lives.first_breeding, lives.within > 0
+    if not (found := np.sum((onset > seen + lives.within / 2)[placed])):
+        return False
+    start, waited = np.nanmin(onset) - unit, np.fmin(onset, lives.ended)
+    hazard = np.sum(onset >= 0) * unit / (waited - np.maximum(start, lives.entry)).clip(0).sum()
+    waiting = placed & (seen > start - unit / 2) & ~(onset < seen + lives.within / 2)
+    return bool(found > 0.3 * waiting.sum() * min(hazard, 1) / 2)
 
 
 def placed_for_onset(

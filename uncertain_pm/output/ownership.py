@@ -83,7 +83,7 @@ class Written:
                 archive.write(real(self.folder / name), name)
         warn(
             [
-                f"The earlier results had no checksums, so edits would not show. "
+                f"The earlier {listed(names)} had no checksums, so edits would not show. "
                 f"They are kept in {copy}."
             ]
         )

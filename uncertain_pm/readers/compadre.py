@@ -82,12 +82,14 @@ def _items(database: RValue) -> list[dict[str, Any]] | None:
     if any(len(cells) != len(matrices.items) for cells in columns.values()):
         raise ModelError("the database does not have one row of metadata for each matrix.")
     classes = (database.member("matrixClass") or RValue()).items
+    if classes and len(classes) != len(matrices.items):
+        raise ModelError("the database does not have one matrixClass for each matrix.")
     items = []
     for k, own in enumerate(matrices.items):
         metadata = {name: text_of(x[k]) * (x[k] != "NA") for name, x in columns.items()}
         item: dict[str, Any] = {"metadata": metadata}
         own = own if isinstance(own, RValue) else RValue()
-        stages = own.member("matrixClass") or (classes[k] if k < len(classes) else None)
+        stages = own.member("matrixClass") or (classes[k] if classes else None)
         if isinstance(stages, RValue) and (names := stages.member("MatrixClassAuthor")):
             item["stages"] = [text_of(name) * (name != "NA") for name in names.cells()]
         items.append(item | {key: _rows(x) for key in MATRICES if (x := own.member(key))})

@@ -24,7 +24,6 @@ from uncertain_pm.readers.chains import (
 from uncertain_pm.readers.estimate_names import as_name, flattened
 from uncertain_pm.readers.numerals import is_missing, is_numeral
 from uncertain_pm.readers.table import Table, key_of
-from uncertain_pm.readers.text import read_text
 from uncertain_pm.reading import Reading, doubting
 
 _NEVER_PARAMETERS = (".chain", ".iteration", ".draw", "draw", "chain", "iteration", "lprior", "")
@@ -71,8 +70,9 @@ def _warnings_beside(path: Path) -> Reading:
     if not path.name.endswith("draws.csv"):
         return Reading()
     about = path.with_name(path.name.removesuffix("draws.csv") + "about.csv")
-    with suppress(ModelError, csv.Error):
-        text = read_text(about, "utf-8-sig", limits.FILE_BYTES)[0] if about.is_file() else ""
+    with suppress(OSError, csv.Error):  # it is no input, so later results may replace it
+        usable = about.is_file() and about.stat().st_size < limits.FILE_BYTES
+        text = about.read_text("utf-8-sig", "replace") if usable else ""
         rows = [row[:2] for row in csv.reader(text.splitlines()) if len(row) > 1]
         if ["Analysis", "bootstrap"] in rows:
             return doubting(*(f"{path.name}: {words}" for item, words in rows if item == "Warning"))

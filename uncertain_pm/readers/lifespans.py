@@ -237,12 +237,14 @@ def ages_from_dates(
 
 
 def _between_checks(death: Floats, seen: Floats) -> float:
-    """In days, from how long before death they were last seen, or from dates that many share."""
-    unseen = (death - seen)[death >= seen]
-    days, counts = np.unique(death[~np.isnan(death)], return_counts=True)
-    shared = len(days) > 1 and counts.sum() >= 10 and counts[counts > 2].sum() > counts.sum() / 2
-    gaps = [np.median(x) for x in (unseen, np.diff(days) if shared else ()) if len(x)]
-    return float(gap) if (gap := max(gaps, default=0)) > 1 else 0.0
+    """In days, from how long before death they were last seen, or from dates that bunch."""
+    unseen, days = (death - seen)[death >= seen], np.sort(death[~np.isnan(death)])
+    found = [np.median(unseen)] if len(unseen) else []
+    # Between the first tenth and the last, nearly all of the time lies in a few gaps.
+    gaps = np.sort(np.diff(days[len(days) // 10 : len(days) - len(days) // 10]))[::-1]
+    if len(days) >= 10 and gaps[: len(gaps) // 4].sum() > 0.9 * gaps.sum():
+        found.append(gaps[np.searchsorted(np.cumsum(gaps), gaps.sum() / 2)])
+    return float(gap) if (gap := max(found, default=0)) > 1 else 0.0
 
 
 def _ages(birth: Floats, later: Floats, days: float) -> Floats:

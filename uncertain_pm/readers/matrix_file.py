@@ -78,7 +78,9 @@ def _with_parts_named(records: Sequence[Record]) -> list[Record]:
         _PARTS.get(re.sub(r"^mat[._]?|[._]?mat$", "", x.id.casefold().rpartition(" ")[2]))
         for x in records
     ]
-    if not {"survival", "reproduction"} <= set(kinds):
+    # C and T can be a control and a treatment, but then every stage is reached in each.
+    births = (x.matrix for x, kind in zip(records, kinds, strict=True) if kind == "reproduction")
+    if "survival" not in kinds or not any(x and not all(map(any, x.grid)) for x in births):
         return list(records)
     named = list(records)
     for k, (record, kind) in enumerate(zip(records, kinds, strict=True)):

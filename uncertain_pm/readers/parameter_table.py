@@ -178,7 +178,8 @@ def _account(
     for name in [name for name, x in found.items() if x.doubt][:40]:
         account.doubt(f"{name} {found[name].doubt}")
     units = {name: x.keys.get("unit", "").casefold() for name, x in found.items()}
-    if percents := [name for name, unit in units.items() if unit in ("%", "percent", "per cent")]:
+    large = (name for name, x in found.items() if abs(x.keys.get("value", 2)) > 1)
+    if percents := [name for name in large if re.match("%|per ?cent", units[name])]:
         account.doubt(
             f"the unit of {listed(percents)} is only a label: 80 counts as 80. For a share, write "
             "80% or 0.8, and leave the unit empty."

@@ -76,6 +76,7 @@ def tables_in(value: RValue, name: str = "") -> Iterator[tuple[str, list[list[ob
         corner = (
             " / ".join(axes[:2]) if axes[1:] and all(axes[:2]) else "".join(filter(None, axes[:1]))
         )
+        corner = "" if corner.startswith(("draw", "iteration")) else corner  # those are row names
         for layer in range(shape[2] if len(shape) == 3 else 1):
             start = layer * height * width  # R stores a matrix column by column
             rows = [cells[start + i : start + height * width : height] for i in range(height)]
@@ -101,7 +102,7 @@ def _frame(value: RValue, name: str) -> Iterator[tuple[str, list[list[object]] |
     if sum(nested) == 1:  # a tibble with a matrix in each row
         keys = [cells for cells, inner in zip(columns, nested, strict=True) if not inner]
         for k, matrix in enumerate(value.items[nested.index(True)].items):
-            own = " ".join(f"{x[k]:g}" if isinstance(x[k], float) else str(x[k]) for x in keys)
+            own = " ".join(f"{x[k]:.15g}" if isinstance(x[k], float) else str(x[k]) for x in keys)
             yield from tables_in(matrix, f"{name} {own or k + 1}".strip())
         return
     if len({len(column) for column in columns}) != 1:
