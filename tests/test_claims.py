@@ -453,3 +453,16 @@ def test_a_rare_chance_that_is_partly_survival_above_one(quiet):
     model = upm.matrix_model(**parts, parameters={"s": stats.norm(0.9, 0.022)})
     assert "No more than all can survive" in upm.rare_probability(model, seed=1).warnings
     assert "No more than all can survive" in upm.compare(model, seed=1).warnings
+
+
+def test_a_small_chance_is_checked_where_it_really_lies(quiet):
+    rates = {"stay": stats.norm(0.6, 0.02), "grow": stats.norm(0.28, 0.02)}
+    parts = {"survival": [["stay", 0], ["grow", 0]], "reproduction": [[0, 1], [0, 0]]}
+    assert (
+        "No more than all"
+        in upm.compare(upm.matrix_model(**parts, parameters=rates), seed=1).warnings
+    )
+    fit = {"estimates": {"b0": 0.2, "b1": 0.06}, "covariance": [[0.0404, -0.004], [-0.004, 0.0004]]}
+    parts = {"survival": [[0, 0], [0.3, "b0 + 10 * b1"]], "reproduction": [[0, 0.45], [0, 0]]}
+    result = upm.compare(upm.matrix_model(**parts, regressions=[fit]), seed=1)
+    assert result.p_boundary < 0.01 and result.warnings == ""

@@ -12,6 +12,7 @@ from uncertain_pm.analysis.boundary import method_name
 from uncertain_pm.analysis.integration import Chance, choose_integrator, integral, sharpened
 from uncertain_pm.analysis.propagate import Sampled
 from uncertain_pm.analysis.result import result, scalar, variable
+from uncertain_pm.analysis.routes import Scores, find_routes, typical_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.tally import Tally
 from uncertain_pm.errors import at
@@ -104,7 +105,7 @@ def compare(
         basis=chance.basis,
         doubts=doubts,
         notes=notes,
-        points=_far_out(model, chance.value),
+        points=_far_out(run, p),
         n=sampled.n,
         solve_for=integrator.name or "",
         method="importance sampling"
@@ -113,15 +114,13 @@ def compare(
     )
 
 
-def _far_out(model: Model, p: float) -> list[dict[str, float]]:
+def _far_out(run: Run, p: float) -> list[dict[str, float]]:
     """A small chance of growth rests on values that the usual draws, which are checked, miss."""
-    if not 1e-15 < p < 0.01:
+    if not 1e-15 < p < 0.01 or run.model._space.joint.rows:
         return []
-    space = model._space
-    own = (name for name in space.uncertain if name not in space.joint.columns)
-    ends = ({n: float(x)} for n in own for x in space.uncertain[n].quantile([p / 10, 1 - p / 10]))
-    rate, usual = model._dynamics.growth_rate, model.growth_rate()
-    return [end for end in ends if rate(space.moved(space.nominal, end))[0] > usual]
+    scores = Scores(run.model, 1, run.target)
+    routes = find_routes(scores, 2048, run.design.seed)
+    return typical_points(scores, routes.points[:, 0]) if routes.points.size else []
 
 
 def _notes(model: Model, name: str | None, tally: Tally, chance: Chance) -> list[str]:

@@ -18,7 +18,7 @@ from uncertain_pm.analysis.result import (
     scalar,
     variable,
 )
-from uncertain_pm.analysis.routes import Routes, Scores, design_point, find_routes
+from uncertain_pm.analysis.routes import Routes, Scores, design_point, find_routes, typical_points
 from uncertain_pm.analysis.unseen import directions
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
@@ -112,12 +112,6 @@ def rare_probability(
         {"n": n, "seed": seed, "target": target},
         parameter_coordinates(model, model.uncertain),
     )
-    # Most of the probability lies between the design point and a little way beyond it.
-    beyond = scores.values(np.nan_to_num(best * (1 + 1.5 / np.fmax(best @ best, 1)))[:, None])
-    likeliest = [dict(zip(model.uncertain, point, strict=True))]
-    likeliest += [{name: beyond[name][0] for name in model.uncertain}] * bool(
-        np.isfinite(best).all()
-    )
     return result(
         "rare_probability",
         model,
@@ -127,7 +121,7 @@ def rare_probability(
         basis=basis,
         doubts=doubts,
         notes=notes,
-        points=likeliest,
+        points=typical_points(scores, best),
         steepness=best @ best,
         lower_bound=int(found.lower_bound),
         **said,

@@ -229,3 +229,11 @@ def design_point(scores: Scores, routes: Routes) -> Floats:
     if not starts.size:
         return np.full(scores.size, np.nan)
     return problem.minima(starts, 4 if scores.size < 30 else 2, within=1.3)[:, 0]
+
+
+def typical_points(scores: Scores, route: Floats) -> list[dict[str, float]]:
+    """The values at a route and a little beyond it. Most of its probability lies between them."""
+    if not np.isfinite(route).all():
+        return []
+    values = scores.values(np.outer(route, [1, 1 + 1.5 / max(float(route @ route), 1)]))
+    return [{name: float(values[name][k]) for name in scores.model.uncertain} for k in (0, 1)]

@@ -94,8 +94,8 @@ class IntegralTransients(SteppedTransients):
                     f"The start in {state.name} holds {finer:.4g} individuals, but {ours:.4g} on "
                     "this mesh. Use a finer mesh, or a wider density."
                 )
-            wide, wider = (np.nansum(_counts(amount, _stretched(state, k))) for k in (10, 12))
-            if wide > 1.01 * ours and wider < 1.001 * wide:  # and so it is a density that dies away
+            wide, wider = (np.nansum(_counts(amount, _stretched(state, k))) for k in (20, 60))
+            if wide > 1.01 * ours and wider < 1.5 * wide:  # and so it is a density that dies away
                 doubts.append(
                     f"The start in {state.name} holds {wide:.4g} individuals, but only {ours:.4g} "
                     "within the domain. Widen it, unless those sizes are impossible."

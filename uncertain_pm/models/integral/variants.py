@@ -245,7 +245,10 @@ class Variants:
 
     def _ages(self) -> Iterator[Choice]:
         # Those who stay keep the rates of the last age, which matters if the rates depend on age.
-        ageing = [t.start for t in self.model.transitions if "a" in t.whole.program.names]
+        steps = self.model.transitions
+        ageing = {t.start for t in steps if "a" in t.whole.program.names}
+        for _ in self._states:  # and so does an age that is handed on to such a state
+            ageing |= {t.start for t in steps if t.keeps_age and t.end in ageing}
         for staying, lasts in (
             (False, {t.end.ages[-1] for t in self._dropping if t.end.ages}),
             (True, {s.ages[-1] for s in ageing if s.ages and s.stays}),
