@@ -403,3 +403,26 @@ def test_a_start_that_outgrows_the_domain_only_in_some_draws():
     asked = {"initial": {"p": "100 * dnorm(x, 50, 1.5)"}, "steps": 8, "n": 64, "seed": 1}
     assert "In some draws, with a domain of" in upm.transient(short, **asked).warnings
     assert upm.transient(long, **asked).warnings == ""
+
+
+def test_a_brood_that_falls_between_the_steps():
+    curves = {"survivorship": "exp(-0.3 * a)", "not_yet_breeding": "exp(-5 * max(a - 2, 0))"}
+    pulsed, even = (
+        upm.renewal_model(**curves, maternity=births, max_age=100)
+        for births in ("0.4 + dnorm(r, 0.04, 0.01)", "0.4")
+    )
+    assert "faster than the step" in said(pulsed) and "faster than the step" not in said(even)
+
+
+def test_an_age_that_stays_and_is_handed_on():
+    moves = [("rosette", "rosette", "0.6"), ("rosette", "flowering", "0.2")]
+    steps = [
+        {"from": a, "to": b, "kind": "survival", "kernel": k, "age": "continues"}
+        for a, b, k in moves
+    ]
+    steps.append(
+        {"from": "flowering", "to": "rosette", "kind": "reproduction", "kernel": "0.2 * a^2"}
+    )
+    stays = {"last_age": "stays"}
+    states = {"rosette": {"ages": [0, 3]} | stays, "flowering": {"ages": [1, 4]} | stays}
+    assert re.search("λ is .* for rosette, flowering", said(upm.integral_model(states, steps)))

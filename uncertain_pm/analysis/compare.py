@@ -119,8 +119,7 @@ def _far_out(run: Run, p: float) -> list[dict[str, float]]:
     if not 1e-15 < p < 0.01 or run.model._space.joint.rows:
         return []
     scores = Scores(run.model, 1, run.target)
-    routes = find_routes(scores, 2048, run.design.seed)
-    return typical_points(scores, routes.points[:, 0]) if routes.points.size else []
+    return typical_points(scores, find_routes(scores, 2048, run.design.seed).points)
 
 
 def _notes(model: Model, name: str | None, tally: Tally, chance: Chance) -> list[str]:

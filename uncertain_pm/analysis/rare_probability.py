@@ -121,7 +121,7 @@ def rare_probability(
         basis=basis,
         doubts=doubts,
         notes=notes,
-        points=typical_points(scores, best),
+        points=typical_points(scores, np.column_stack([best, routes.points[:, 1:]])),
         steepness=best @ best,
         lower_bound=int(found.lower_bound),
         **said,

@@ -231,9 +231,13 @@ def design_point(scores: Scores, routes: Routes) -> Floats:
     return problem.minima(starts, 4 if scores.size < 30 else 2, within=1.3)[:, 0]
 
 
-def typical_points(scores: Scores, route: Floats) -> list[dict[str, float]]:
-    """The values at a route and a little beyond it. Most of its probability lies between them."""
-    if not np.isfinite(route).all():
+def typical_points(scores: Scores, routes: Floats) -> list[dict[str, float]]:
+    """The values at the chief routes and a little beyond. Their probability lies between those."""
+    squares = (routes**2).sum(axis=0)
+    chief = np.flatnonzero(squares <= np.fmin.reduce(squares, initial=np.inf) + 7)[:8]
+    if not len(chief):
         return []
-    values = scores.values(np.outer(route, [1, 1 + 1.5 / max(float(route @ route), 1)]))
-    return [{name: float(values[name][k]) for name in scores.model.uncertain} for k in (0, 1)]
+    near = routes[:, chief]
+    values = scores.values(np.hstack([near, near * (1 + 1.5 / squares[chief].clip(1))]))
+    names = scores.model.uncertain
+    return [{name: float(values[name][k]) for name in names} for k in range(2 * len(chief))]

@@ -293,15 +293,19 @@ class Variants:
         return [t for t in steps if t.keeps_age and len(t.routes) < t.start.shape[0]]
 
     def _together(self, states: Sequence[State], last: int) -> tuple[State, ...]:
-        """Those that end at one age, and any to which their survivors pass.
+        """Those that end at one age, and any that end soon after and take their survivors.
 
         More ages in one alone would show nothing, since the next would still lose them.
         """
-        chosen = {s.name for s in states if s.ages and s.ages[-1] == last}
+        ending = [s for s in states if s.ages and s.ages[-1] == last]
+        chosen, reach = {s.name for s in ending}, last + max(s.shape[0] for s in ending)
+        steps = [
+            t
+            for t in self.model.transitions
+            if t.keeps_age and t.end.ages and t.end.ages[-1] <= reach
+        ]
         for _ in self._states:
-            chosen |= {
-                t.end.name for t in self.model.transitions if t.keeps_age and t.start.name in chosen
-            }
+            chosen |= {t.end.name for t in steps if t.start.name in chosen}
         return tuple(s for s in states if s.name in chosen)
 
     def _last_age(self, ending: Sequence[State], staying: bool) -> Choice:

@@ -8,7 +8,7 @@ import numpy as np
 from uncertain_pm import limits
 from uncertain_pm.arrays import Floats, Values
 from uncertain_pm.models.dynamics import Choice, Dynamics, Trial
-from uncertain_pm.models.renewal.schedule import Rates
+from uncertain_pm.models.renewal.schedule import Rates, intrinsic_rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,29 @@ class _Frozen(Rates):
 
 def choices(rates: Rates, point: Values, model_of: Callable[[Rates], Dynamics]) -> list[Choice]:
     return [_step(rates, model_of), _max_age(rates, point, model_of)]
+
+
+@np.errstate(all="ignore")
+def hidden_by_the_step(rates: Rates, point: Values) -> list[str]:
+    """A pulse of births can fall between the points of a step and of half a step alike."""
+    schedule = rates.schedule(point)
+    rate, step, earliest = intrinsic_rate(schedule)[0], schedule.step[0], schedule.earliest[0]
+
+    def worth(parts: int) -> float:
+        """Of the births to one that begins at the earliest age."""
+        since = step * (np.arange(parts * rates.cells) + 0.5) / parts
+        births = rates.at("maternity", point, a=earliest + since, r=since)
+        alive = rates.at("survivorship", point, a=earliest + since)
+        return float(np.nansum(births * np.exp(np.log(alive) - rate * since)) / parts)
+
+    ours, half, fine = map(worth, (1, 2, 256))
+    if not abs(fine - half) > 3 * abs(half - ours) + 1e-3 * ours:
+        return []
+    return [
+        f"Maternity changes faster than the step of {step:.3g} can show: on a far finer one, the "
+        f"births count {fine / ours:.4g} times as much. Shorten the step, or spread a brood over a "
+        "longer time."
+    ]
 
 
 def _step(rates: Rates, model_of: Callable[[Rates], Dynamics]) -> Choice:
