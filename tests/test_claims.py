@@ -466,3 +466,11 @@ def test_a_small_chance_is_checked_where_it_really_lies(quiet):
     parts = {"survival": [[0, 0], [0.3, "b0 + 10 * b1"]], "reproduction": [[0, 0.45], [0, 0]]}
     result = upm.compare(upm.matrix_model(**parts, regressions=[fit]), seed=1)
     assert result.p_boundary < 0.01 and result.warnings == ""
+
+
+def test_the_draws_are_checked_where_a_probability_is_greatest(quiet):
+    parts = {"survival": [[0, 0], [0.3, "s * k"]], "reproduction": [[0, 0.01], [0, 0]]}
+    rates = {"s": stats.beta(80, 20), "k": {"value": 1, "interval": [0.2, 1.1]}}
+    model = upm.matrix_model(**parts, parameters=rates)
+    said = upm.probability_bounds(model, seed=1).warnings
+    assert "At the greatest probability: Survival in column 2" in said

@@ -22,7 +22,7 @@ from uncertain_pm.analysis.result import (
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
-from uncertain_pm.errors import listed
+from uncertain_pm.errors import ModelError, listed
 from uncertain_pm.models.model import Model
 from uncertain_pm.sampling.design import Design
 
@@ -68,8 +68,19 @@ def probability_bounds(
         else:
             point, searched = _extreme_point(run, sign)
             here = run.on(_pinned(model, point))
+            place = f"At the {word.lower()} probability"
+            try:
+                own = [x for x in here.model._sampling_doubts if x not in model._sampling_doubts]
+            except ModelError as refusal:  # a tail in which it is undefined
+                own = [str(refusal)]
+            doubts += [f"{place}: {doubt}" for doubt in own]
             chance = sharpened(here, chance_of_growth(here, workers=workers), 1, workers)
             p, error = chance[:2]
+            if chance.undefined > max(0.01 * min(p, 1 - p), error, 1e-15):
+                doubts.append(
+                    f"{place}, the model is undefined with a probability of about "
+                    f"{chance.undefined:.1g}, which does not count as growth."
+                )
             bases.append("searched" if searched else chance.basis)
             if searched:
                 notes.append(
