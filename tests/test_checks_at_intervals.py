@@ -83,6 +83,8 @@ def studbook(death, **more):
 def test_deaths_that_share_the_dates_of_censuses():
     records = studbook([f"{2016 + k % 4}-02-0{1 + k % 3}" for k in range(40)])
     assert "found at checks about 0.99" in upm.fit_survival(records).warnings
+    few = studbook([f"{year}-02-01" for year in (2016, 2016, 2016, 2017, 2017, 2018, 2018, 2020)])
+    assert "found at checks" in upm.fit_survival(few).warnings
     assert "found at checks" not in upm.fit_survival(records, rounded="up").warnings
 
 
@@ -170,3 +172,5 @@ def test_a_cell_that_is_merged_down_holds_for_each_row(tmp_path):
     book.active.merge_cells("C2:C4")
     book.save(tmp_path / "r.xlsx")
     assert upm.read_records(tmp_path / "r.xlsx")["entry_age"].fillna(0).tolist() == [2, 2, 2, 1, 0]
+    said = upm.kaplan_meier(upm.read_records(tmp_path / "r.xlsx")).warnings
+    assert "cell C3, cell C4 took the number" in said

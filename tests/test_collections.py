@@ -108,3 +108,10 @@ def test_a_list_as_write_csv_sets_it_side_by_side(write):
     result = upm.read_collection(write("c.csv", text)).analyse()
     assert result.id.values.tolist() == ["wet", "dry"]
     assert_allclose(result.growth_rate, [2, 1])
+
+
+def test_a_year_beside_a_later_row_stays_with_its_matrix(write, quiet):
+    rows = "".join(f"\n,a,0,{f}\n{year},b,0.5,0" for year, f in ((2019, 2), (2020, 8), (2021, 18)))
+    result = upm.read_collection(write("c.csv", ",,a,b" + rows)).analyse()
+    assert_allclose(result.growth_rate, [1, 2, 3])
+    assert result.id.values.tolist() == ["2019", "2020", "2021"]

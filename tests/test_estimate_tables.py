@@ -288,9 +288,16 @@ def test_a_triangle_of_covariances_and_odds_ratios(write, monkeypatch, quiet):
     ("table", "words"),
     [
         ("name,mean,sd,ci_low,ci_high\ns,0.9,0.042,0.8229,0.9589", "Is the interval a 95% one"),
+        ("name,estimate,se,unit\ns,0.4,0.04,%/yr", "80 counts as 80"),
         ("name,estimate,se,unit\ns,80,2,%", "80 counts as 80"),
     ],
 )
 def test_an_estimate_that_may_not_be_what_it_seems(write, quiet, table, words):
     model = upm.load(write("m.csv", "0,1\n0.3,s"), parameters=write("p.csv", table))
     assert words in upm.check(model).warnings
+
+
+def test_an_end_that_mark_prints_as_one(write, quiet):
+    table = "name,estimate,se,ci_low,ci_high\ns,0.9525741,0.3614133,0.3112753E-05,1.0000000"
+    model = upm.load(write("m.csv", "0,1\n0.5,s"), parameters=write("p.csv", table))
+    assert_allclose(upm.compare(model, seed=1).p_boundary, 0.6462, atol=1e-3)  # a logit of 3 ± 8

@@ -133,7 +133,8 @@ def _repeats_down(grid: Grid, block: Block) -> list[range]:
     """The rows of each matrix under one header. Among several, one may be faulty."""
     stages, side = grid.down(block), block.side or 0
     found, sound = [range(block.rows[0], block.rows[-1] + 1)], 1
-    by_id = side and len({grid.at(i, side - 1) for i in block.rows} - {""}) == 1
+    beside = [grid.at(i, side - 1) if side else "" for i in block.rows]
+    by_id = beside[0] != "" and set(beside) <= {beside[0], ""}  # an id from the first row on
     while True:
         start = found[-1].stop
         while start < min(found[-1].stop + 2, grid.height) and not filled(

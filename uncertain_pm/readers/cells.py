@@ -23,6 +23,10 @@ class Caption(str):
     """The name that R prints above an item of a list."""
 
 
+class Merged(float):
+    """The number of a cell that is merged down, in a row after its first."""
+
+
 class Unsaved(str):
     """A spreadsheet's formula, whose value the file does not hold."""
 

@@ -18,6 +18,7 @@ from uncertain_pm.readers.pages import Page, read_pages
 from uncertain_pm.readers.sheet import read_sheet, sheet_of
 from uncertain_pm.readers.table import Table, key_of
 from uncertain_pm.readers.text import read_text
+from uncertain_pm.reading import doubting, noting
 
 _STEPS = ("iteration", "iter", "draw", "sample", "sim", "rep", "replicate", "")
 _CHAINS = ("chain", "chains", "chainid", "chainnumber")
@@ -49,7 +50,13 @@ def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
     pages, reading = read_pages(path, options)
     if len(pages) > 1 and pages[0].kind != "row":
         read_sheet(path, options)  # which says how to choose
-    pages = [chain for page in pages for chain in _side_by_side(page)]
+    split = [chain for page in pages for chain in _side_by_side(page)]
+    if len(split) > len(pages):
+        named = any(str(x).startswith("chain") for x in pages[0].rows[0][1])
+        reading += (noting if named else doubting)(
+            f"{path.name}: the numbers before its headings were taken for {len(split)} chains."
+        )
+    pages = split
     tables = [Table.of(sheet_of(page, options.get("decimal"), reading)) for page in pages]
     comments: dict[int, str] = {}
     if pages[0].kind == "line":
@@ -72,6 +79,8 @@ def _side_by_side(page: Page) -> list[Page]:
         if match:
             chains.setdefault(match[1], {})[match[2]] = k
     whole = sum(map(len, chains.values())) == len(header) - (header[0] == "")
+    whole &= list(chains) == [str(k + 1) for k in range(len(chains))]
+    whole &= len({tuple(own) for own in chains.values()}) == 1
     if len(chains) < 2 or not whole or any(len(cells) != len(header) for _, cells in body):
         return [page]
     return [

@@ -77,9 +77,9 @@ def describe(given: Mapping[str, Any]) -> Described:
         and 0 < 1 - centre < 0.8 * (centre - ends[0])
         and dist != "normal"
     ):
-        ends = [ends[0], 1 - min(half, (1 - centre) / 2)]
+        ends = [ends[0], _mirrored(centre, ends[0], 1) or 1 - min(half, (1 - centre) / 2)]
     elif ends[0] == 0 and 0 < centre < 0.8 * (ends[1] - centre) and dist != "normal":
-        ends = [min(half, centre / 2), ends[1]]
+        ends = [_mirrored(centre, ends[1], 0) or min(half, centre / 2), ends[1]]
     family, centred = (dist, True) if dist else _family(centres, ends, score, sd)
     ends = printed if family == "normal" else ends
     by_ends = keys | {"dist": family, "ci": _at_95(family, ends, score)}
@@ -96,6 +96,14 @@ def describe(given: Mapping[str, Any]) -> Described:
     return Described(
         by_ends if from_ends else by_sd, f"is {family} from its {source} ({facts})", doubt
     )
+
+
+def _mirrored(centre: float, other: float, end: int) -> float:
+    """The end that is even with the other on the logit scale, if it prints as `end`; else 0."""
+    if not 0 < min(centre, other) <= max(centre, other) < 1:
+        return 0.0
+    found = float(special.expit(2 * special.logit(centre) - special.logit(other)))
+    return found if 0 < abs(found - end) <= rounding([centre]) else 0.0
 
 
 def rounding(numbers: Any) -> float:

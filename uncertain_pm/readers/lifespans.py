@@ -242,8 +242,11 @@ def _between_checks(death: Floats, seen: Floats) -> float:
     found = [np.median(unseen)] if len(unseen) else []
     # Between the first tenth and the last, nearly all of the time lies in a few gaps.
     gaps = np.sort(np.diff(days[len(days) // 10 : len(days) - len(days) // 10]))[::-1]
-    if len(days) >= 10 and gaps[: len(gaps) // 4].sum() > 0.9 * gaps.sum():
+    if len(days) >= 10 and gaps[: len(gaps) // 3].sum() > 0.9 * gaps.sum():
         found.append(gaps[np.searchsorted(np.cumsum(gaps), gaps.sum() / 2)])
+    dates, counts = np.unique(days, return_counts=True)
+    if len(dates) > 1 and len(days) >= 5 and counts[counts > 1].sum() > 0.7 * len(days):
+        found.append(np.median(np.diff(dates)))
     return float(gap) if (gap := max(found, default=0)) > 1 else 0.0
 
 

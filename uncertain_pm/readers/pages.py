@@ -13,7 +13,7 @@ from typing import Any
 from uncertain_pm import fields, limits
 from uncertain_pm.errors import ModelError, listed, shown, unknown
 from uncertain_pm.readers import r_files
-from uncertain_pm.readers.cells import RECALCULATE, Row, Unsaved, filled, is_error, letters
+from uncertain_pm.readers.cells import RECALCULATE, Merged, Row, Unsaved, filled, is_error, letters
 from uncertain_pm.readers.delimited import split_table
 from uncertain_pm.readers.r_code import is_r_code, read_r_code
 from uncertain_pm.readers.r_values import RValue, rows_by_name
@@ -45,7 +45,7 @@ class Page:
         return f"cell {letters(column)}{line}" if self.kind == "cell" else f"{self.kind} {line}"
 
     def faults(self) -> Reading:
-        """Cells that hold no value, though they were meant to."""
+        """Cells that hold no value, though they were meant to, or none of their own."""
         found: dict[bool, list[str]] = {}
         for line, cells in self.rows:
             for k, cell in enumerate(cells):
@@ -53,9 +53,14 @@ class Page:
                     place = f"{self.place(line, k)} ({shown(str(cell))})"
                     found.setdefault(isinstance(cell, Unsaved), []).append(place)
         texts = {True: f"a formula with no saved value, so {RECALCULATE}", False: "an error"}
-        return doubting(
-            *(f"{self.name}: {listed(at)} holds {texts[kind]}." for kind, at in found.items())
-        )
+        doubts = [f"{listed(at)} holds {texts[kind]}." for kind, at in found.items()]
+        cells_in = ((line, k, cell) for line, cells in self.rows for k, cell in enumerate(cells))
+        if merged := [self.place(line, k) for line, k, x in cells_in if isinstance(x, Merged)]:
+            doubts.append(
+                f"{listed(merged)} took the number of the cell above, with which it is merged. If "
+                "that is a total for those rows, it now counts in each."
+            )
+        return doubting(*(f"{self.name}: {doubt}" for doubt in doubts))
 
 
 def read_pages(path: Path, options: Mapping[str, Any]) -> tuple[list[Page], Reading]:

@@ -178,8 +178,9 @@ def _account(
     for name in [name for name, x in found.items() if x.doubt][:40]:
         account.doubt(f"{name} {found[name].doubt}")
     units = {name: x.keys.get("unit", "").casefold() for name, x in found.items()}
-    large = (name for name, x in found.items() if abs(x.keys.get("value", 2)) > 1)
-    if percents := [name for name in large if re.match("%|per ?cent", units[name])]:
+    rows = zip(found, table.sheet.rows[1:], strict=True)
+    plain = (name for name, row in rows if not any(re.search("[0-9] ?%$", str(x)) for x in row))
+    if percents := [name for name in plain if re.match("%|per ?cent", units[name])]:
         account.doubt(
             f"the unit of {listed(percents)} is only a label: 80 counts as 80. For a share, write "
             "80% or 0.8, and leave the unit empty."

@@ -101,6 +101,8 @@ def _blocks(lines: list[str]) -> list[_Block]:
             else:
                 block = None
     blocks = [block for block in blocks if block.rows]
+    # MARK lists the values of the covariates at which it worked out the rates.
+    blocks = [block for block in blocks if block.headings != ["Value"]]
     roles = {role_of(heading) for block in blocks for heading in block.headings}
     return blocks if len(roles) > 1 and roles & {"value", "beta", "mean", "median"} else []
 

@@ -177,10 +177,10 @@ def _symmetric(path: Path, options: Mapping[str, Any]) -> MatrixFile:
     half = np.array([[x if isinstance(x, float) else np.nan for x in row] for row in found.grid])
     if (
         np.isnan(half).any()
-        or not half.diagonal().all()
+        or np.count_nonzero(half) != len(half) * (len(half) + 1) // 2
         or (np.triu(half, 1).any() and np.tril(half, -1).any())
     ):
-        raise ModelError("some of its cells are empty. Give all, or one whole triangle.")
+        raise ModelError("some of its cells are empty. Give all, or a triangle with no 0 in it.")
     return found._replace(grid=(half + half.T - np.diag(half.diagonal())).tolist())
 
 

@@ -20,7 +20,7 @@ from xml.etree import ElementTree
 
 from uncertain_pm import limits
 from uncertain_pm.errors import ModelError
-from uncertain_pm.readers.cells import Row, Text, Unsaved, check_cells, is_error
+from uncertain_pm.readers.cells import Merged, Row, Text, Unsaved, check_cells, is_error
 from uncertain_pm.readers.numerals import is_numeral
 from uncertain_pm.readers.text import read_bytes
 
@@ -81,9 +81,9 @@ def _rows(rows: Iterable[Iterable[Any]]) -> Iterator[Row]:
 def _cell(value: Any) -> object:
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, int | float):
+    if isinstance(value, int | float) and not isinstance(value, Merged):
         return float(value)
-    if isinstance(value, datetime.date | Unsaved):
+    if isinstance(value, datetime.date | Unsaved | Merged):
         return value
     text = "" if value is None else str(value).strip()
     return Text(text) if is_numeral(text) else text
@@ -131,7 +131,7 @@ def _filled_down(rows: Iterable[Iterable[Any]], spans: _Spans) -> Iterator[list[
         if carried and any(cell not in (None, "") for cell in cells):
             cells += [None] * (max(carried) + 1 - len(cells))
             for column, (_, value) in carried.items():
-                cells[column] = value
+                cells[column] = Merged(value) if type(value) in (int, float) else value
         own = starts.get(number, {})
         carried |= {column: (own[column], cells[column]) for column in own if column < len(cells)}
         yield cells
