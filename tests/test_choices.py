@@ -426,3 +426,9 @@ def test_an_age_that_stays_and_is_handed_on():
     stays = {"last_age": "stays"}
     states = {"rosette": {"ages": [0, 3]} | stays, "flowering": {"ages": [1, 4]} | stays}
     assert re.search("λ is .* for rosette, flowering", said(upm.integral_model(states, steps)))
+
+
+def test_a_start_that_is_wholly_dropped():
+    old = model({"ages": [1, 20]}, "0.9", "0.35 * max(0, min(1, 12 - a))")
+    text = upm.transient(old, initial={"p, age 18": 100}, steps=3).warnings
+    assert "after 3 steps is 72.9, and not 0" in text

@@ -474,3 +474,8 @@ def test_the_draws_are_checked_where_a_probability_is_greatest(quiet):
     model = upm.matrix_model(**parts, parameters=rates)
     said = upm.probability_bounds(model, seed=1).warnings
     assert "At the greatest probability: Survival in column 2" in said
+
+
+def test_a_crossing_is_where_lambda_comes_to_rest_at_the_target():
+    model = scalar("min(f, 1) + max(f - 2, 0)", f={"value": 0.5, "limits": [0, 3]})
+    assert_allclose(upm.boundary(model, solve_for="f").boundary, 1)

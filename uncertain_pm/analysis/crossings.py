@@ -268,6 +268,19 @@ class _Search:
             ]
         )
 
+    def _where_reached(self, cells: _Cells, roots: Floats) -> Floats:
+        """Each root, or the start of the stretch around it on which λ rests at the target."""
+        low, high = cells.start.copy(), roots.copy()
+        step = 1e-4 * np.fmax(np.abs(roots), cells.end - cells.start)
+        before = np.maximum(roots - step, low)
+        if not (flat := (_side(self.margin(before, cells.line)) == 0) & (before > low)).any():
+            return roots
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            rests = _side(self.margin(middle, cells.line)) == 0
+            low, high = np.where(rests, low, middle), np.where(rests, middle, high)
+        return np.where(flat, high, roots)
+
     def solve(self, cells: _Cells) -> tuple[Floats, bool]:
         """The crossing in each cell, and whether the closed form gave them."""
         roots = np.full(len(cells.line), np.nan)
@@ -299,4 +312,6 @@ class _Search:
             end = np.where(_side(cells.first) == 0, cells.start, cells.end)
             at_end = ~through & (np.abs(roots - end) < 1e-4 * (cells.end - cells.start))
             roots[at_end] = end[at_end]
+        if self.thorough and through.any():
+            roots[through] = self._where_reached(cells.where(through), roots[through])
         return roots, formula is not None

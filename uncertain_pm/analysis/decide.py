@@ -122,7 +122,9 @@ def decide(
         notes.append(f"Values too unlikely to be drawn are left out, where undefined: {hole}.")
     if parameter.distribution:
         notes.append(f"As a lever, {lever} is set, and no longer uncertain.")
-    unlimited = not parameter.limits and parameter.is_interval
+    ends = parameter.search_range  # a proportion's own are limits enough
+    unlimited = not parameter.limits and np.isfinite(ends).all() and tuple(ends) != (0, 1)
+    unlimited &= lever not in model._space.group_of
     if drawn := ranged_by_rows(model, [lever]):
         notes.append(
             f"The range of {lever} is only from the least to the greatest of the joint draws. "
@@ -179,7 +181,7 @@ def decide(
         outcome=outcome,
         no_other_level=int(only),
         settled=int(found.settled),
-        range_of="joint draws" if drawn else "interval" if unlimited else "",
+        range_of="joint draws" if drawn else "uncertainty" if unlimited else "",
         rows=rest._space.joint.rows,
         uncertain=len(rest.uncertain),
         **scope(rest, Hole(found.undefined, not found.undefined))

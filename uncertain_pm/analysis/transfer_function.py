@@ -85,9 +85,11 @@ def transfer_function(
             "NaN marks a growth rate that no nonnegative matrix of this form has as its dominant "
             "eigenvalue, or a change that makes an entry negative."
         )
-    greatest = np.nanmax([np.nan_to_num(at_target), *steps]) if changes is not None else at_target
-    impossible = _too_many(projection, perturbed.direction, at_target, model)
-    impossible = impossible or _too_many(projection, perturbed.direction, greatest, model)
+    tried = [at_target]
+    if changes is not None or growth_rates is not None:
+        tried += [np.fmax.reduce(steps), np.fmin.reduce(steps)]
+    found = (_too_many(projection, perturbed.direction, change, model) for change in tried)
+    impossible = next(filter(None, found), list[str]())
     options = {"d": as_given(d, rows), "e": as_given(e, columns), "target": target} | asked
     coordinates = {"stage": variable("stage", texts(model.stages), "Stage")}
     return result(

@@ -204,19 +204,18 @@ class Choices:
         def words(finding: Finding) -> str | None:
             if not (trial := finding.trial):
                 return None
-            logs = course(trial.base or self._dynamics)
-            # A population that has all but gone is no matter.
-            changes = np.where(
-                logs > logs[:, :1] - 14, np.nan_to_num(course(trial.model) - logs), 0
-            )
+            logs, other = course(trial.base or self._dynamics), course(trial.model)
+            # A population that has all but gone either way is no matter.
+            present = np.maximum(logs, other) > logs[:, :1] - 14
+            changes = np.where(present, np.nan_to_num(other - logs), 0)
             draw, step = np.unravel_index(np.argmax(np.abs(changes)), changes.shape)
-            if abs(changes[draw, step]) < most:
+            if abs(change := changes[draw, step]) < most:
                 return None
-            return (
-                f"{'in some draws, ' * (len(logs) > 1)}with {trial.words}, the population after "
-                f"{step} steps is about {np.exp(np.clip(changes[draw, step], -700, 700)):.3g} "
-                "times as large"
-            )
+            size = f"about {np.exp(change):.3g} times as large"
+            if abs(change) > 14:
+                size = f"{np.exp(other[draw, step]):.4g}, and not {np.exp(logs[draw, step]):.4g}"
+            where = "in some draws, " * (len(logs) > 1)
+            return f"{where}with {trial.words}, the population after {step} steps is {size}"
 
         return list(_warnings((finding, words(finding)) for finding in self._at_nominal).values())
 

@@ -128,7 +128,7 @@ class FormulaMatrix(ProgramMatrix):
                 remedy = (
                     f"Make {listed(names)} the shares of a Dirichlet, under [[dirichlet]]"
                     if len(rows) > 1 and len(names) > 1
-                    else f"Give {listed(names)} limits or a beta distribution, or cap it with min"
+                    else f"Cap it with min, or keep {listed(names)} lower by limits or a beta"
                 )
                 doubts.append(
                     f"Survival in column {k + 1} ({self.stages[k]}) sums to more than 1 in about "
