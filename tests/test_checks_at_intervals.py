@@ -174,3 +174,12 @@ def test_a_cell_that_is_merged_down_holds_for_each_row(tmp_path):
     assert upm.read_records(tmp_path / "r.xlsx")["entry_age"].fillna(0).tolist() == [2, 2, 2, 1, 0]
     said = upm.kaplan_meier(upm.read_records(tmp_path / "r.xlsx")).warnings
     assert "cell C3, cell C4 took the number" in said
+
+
+def test_a_date_that_is_merged_across_holds_for_both_columns(tmp_path):
+    book, day = openpyxl.Workbook(), datetime.date(2012, 3, 14)
+    for row in (["birth", "last_seen", "death"], ["2010-03-14", day], ["2011-03-14", day]):
+        book.active.append(row)
+    book.active.merge_cells("B2:C2")
+    book.save(tmp_path / "r.xlsx")
+    assert upm.read_records(tmp_path / "r.xlsx")["died"].tolist() == [1, 0]

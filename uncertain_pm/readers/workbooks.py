@@ -2,7 +2,7 @@
 
 Each format has the library that reports its error cells, such as #DIV/0!, as text. An error read
 as a blank would pass for a missing value. So would a formula whose value was never saved, and the
-lower rows of a cell that is merged down a column.
+rest of a merged cell.
 """
 
 import datetime
@@ -25,8 +25,8 @@ from uncertain_pm.readers.numerals import is_numeral
 from uncertain_pm.readers.text import read_bytes
 
 _Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
-#: Cells merged down one column: the first row, the row after the last, and the column, from 0.
-_Spans = Iterable[tuple[int, int, int]]
+#: Merged cells: the first row and the one after the last, and the same for columns, from 0.
+_Spans = Iterable[tuple[int, int, int, int]]
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -96,7 +96,7 @@ def _zipped(data: bytes) -> _Sheets:
     if "content.xml" in archive.namelist():
         return _ods(archive)
     import openpyxl
-    from openpyxl.utils.cell import column_index_from_string as column_number
+    from openpyxl.utils.cell import range_boundaries
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
 
@@ -112,28 +112,40 @@ def _zipped(data: bytes) -> _Sheets:
                     cells[column] = formula
                 yield cells
 
-        merges = re.findall(rb'mergeCell\s+ref="([A-Z]+)([0-9]+):\1([0-9]+)"', xml)
-        spans = [(int(a) - 1, int(b), column_number(x.decode()) - 1) for x, a, b in merges]
-        return _filled_down(plain(), spans)
+        merges = re.findall(rb'mergeCell\s+ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"', xml)
+        corners = (range_boundaries(merge.decode()) for merge in merges)
+        spans = [(top - 1, bottom, left - 1, right) for left, top, right, bottom in corners]
+        return _filled(plain(), spans)
 
     return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
 
 
-def _filled_down(rows: Iterable[Iterable[Any]], spans: _Spans) -> Iterator[list[Any]]:
-    """A merged cell's value, in each of its rows that holds anything else."""
-    starts: dict[int, dict[int, int]] = {}
-    for first, stop, column in spans:
-        starts.setdefault(first, {})[column] = stop
+def _filled(rows: Iterable[Iterable[Any]], spans: _Spans) -> Iterator[list[Any]]:
+    """A merged cell's value in the cells that it covers, in rows that hold anything else.
+
+    Across columns that is only for a date, since words and numbers there are titles.
+    """
+    starts: dict[int, list[tuple[int, int, int]]] = {}
+    for first, stop, left, right in spans:
+        starts.setdefault(first, []).append((stop, left, right))
     carried: dict[int, tuple[int, Any]] = {}
+    heading = True
     for number, row in enumerate(rows):
         cells = list(row)
         carried = {column: pair for column, pair in carried.items() if pair[0] > number}
-        if carried and any(cell not in (None, "") for cell in cells):
-            cells += [None] * (max(carried) + 1 - len(cells))
+        for stop, left, right in (x for x in starts.get(number, ()) if x[1] < len(cells)):
+            value = cells[left]
+            if isinstance(value, datetime.date):
+                check_cells(right)
+                carried |= dict.fromkeys(range(left, right), (stop, value))
+            elif right == left + 1 and not (heading and isinstance(value, str)):
+                carried[left] = stop, value
+        if any(cell not in (None, "") for cell in cells):
+            heading &= sum(cell not in (None, "") for cell in cells) < 2
+            cells += [None] * (max(carried, default=0) + 1 - len(cells))
             for column, (_, value) in carried.items():
-                cells[column] = Merged(value) if type(value) in (int, float) else value
-        own = starts.get(number, {})
-        carried |= {column: (own[column], cells[column]) for column in own if column < len(cells)}
+                if cells[column] in (None, ""):
+                    cells[column] = Merged(value) if type(value) in (int, float) else value
         yield cells
 
 
@@ -198,8 +210,7 @@ def _xls(data: bytes) -> _Sheets:
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     def rows(sheet: Any) -> Iterator[list[Any]]:
-        spans = [(a, b, left) for a, b, left, right in sheet.merged_cells if right == left + 1]
-        return _filled_down((map(value, row) for row in sheet.get_rows()), spans)
+        return _filled((map(value, row) for row in sheet.get_rows()), sheet.merged_cells)
 
     return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
 
@@ -222,7 +233,7 @@ def _ods(archive: zipfile.ZipFile) -> _Sheets:
         number = cell.get(f"{office}value")
         return shown if number is None else float(number)
 
-    def spans(sheet: ElementTree.Element) -> Iterator[tuple[int, int, int]]:
+    def spans(sheet: ElementTree.Element) -> _Spans:
         number = 0
         for row in sheet.iter(f"{table}table-row"):
             column = 0
@@ -230,8 +241,8 @@ def _ods(archive: zipfile.ZipFile) -> _Sheets:
                 down, across = (
                     int(cell.get(f"{table}number-{x}-spanned", 1)) for x in ("rows", "columns")
                 )
-                if down > 1 and across == 1:
-                    yield number, number + down, column
+                if down * across > 1:
+                    yield number, number + down, column, column + across
                 column += int(cell.get(f"{table}number-columns-repeated", 1))
             number += int(row.get(f"{table}number-rows-repeated", 1))
 
@@ -255,6 +266,6 @@ def _ods(archive: zipfile.ZipFile) -> _Sheets:
 
     root = ElementTree.fromstring(archive.read("content.xml"))
     return {
-        sheet.get(f"{table}name", ""): (lambda sheet=sheet: _filled_down(rows(sheet), spans(sheet)))  # type: ignore[misc]
+        sheet.get(f"{table}name", ""): (lambda sheet=sheet: _filled(rows(sheet), spans(sheet)))  # type: ignore[misc]
         for sheet in root.iter(f"{table}table")
     }
