@@ -134,8 +134,9 @@ def test_the_commands_for_field_data(command, write):
     ):
         assert "Saved in out" in command(f"{line} --out out").out
     write("m.toml", 'draws.file = "out/draws.csv"\nmatrix.rows = [["rho * kappa"]]')
-    with pytest.warns(upm.ModelWarning, match="c1, c2 were not used"):
+    with pytest.warns(upm.ModelWarning, match="c1, c2 were not used|from its bootstrap") as caught:
         assert upm.load("m.toml").uncertain == ("rho", "kappa")
+    assert "c1, c2 were not used" in str(caught[0].message)
 
 
 WHALE = "0 .0043 .1132 0\n.9775 .9111 0 0\n0 .0736 .9534 0\n0 0 .0452 .9804"

@@ -206,7 +206,7 @@ def _beginnings(
     doubts = [
         f"Some counts are less than {usual:g} apart and have no duration, so each was taken to run "
         "from the count before. Give the column duration."
-    ] * bool((np.isnan(given) & (before - begins > 0.15 * usual)).any())
+    ] * bool((np.isnan(given) & (before - begins > min(0.15 * usual, 0.011))).any())
     if doubts:  # the first of an individual's counts is likelier to be as short as the rest
         gaps = age - before
         begins = np.where(

@@ -117,22 +117,29 @@ def placed_breeding(lives: Lives, rounded: Any, interval: Any) -> tuple[Lives, s
         dead = lives.died > 0
         seen = np.where(lives.within > 0, lives.died_by - lives.within, grid.before(lives.age))
         # Unless young were found beside dead mothers, breeding shows only in the living.
-        if not _shows_in_the_dead(lives, seen, unit or 1):
+        found, expected = _bred_and_died(lives, seen, unit or 1)
+        if 0.1 * expected < found < 0.6 * expected and found > 4:
+            doubts.append(
+                f"{found:.0f} first bred in the interval in which they died, where about "
+                f"{expected:.0f} would be expected. If young are found beside only some dead "
+                "mothers, the curve is biased: count first breeding only in the living."
+            )
+        if found <= 0.3 * expected:
             lives = lives._replace(barren_until=np.where(dead, seen, lives.barren_until))
         waits = ("first_breeding", "barren_from", "barren_until")
         lives = lives._replace(**{key: grid.tied(getattr(lives, key), ()) for key in waits})
     return lives, rounded or "no", doubts
 
 
-def _shows_in_the_dead(lives: Lives, seen: Floats, unit: float) -> bool:
-    """Whether about as many first bred in the interval of their death as would be expected to."""
+def _bred_and_died(lives: Lives, seen: Floats, unit: float) -> tuple[float, float]:
+    """How many first bred in the interval of their death, and how many would be expected to."""
     onset, placed = lives.first_breeding, lives.within > 0
     if not (found := np.sum((onset > seen + lives.within / 2)[placed])):
-        return False
+        return 0, 0
     start, waited = np.nanmin(onset) - unit, np.fmin(onset, lives.ended)
     hazard = np.sum(onset >= 0) * unit / (waited - np.maximum(start, lives.entry)).clip(0).sum()
     waiting = placed & (seen > start - unit / 2) & ~(onset < seen + lives.within / 2)
-    return bool(found > 0.3 * waiting.sum() * min(hazard, 1) / 2)
+    return float(found), float(waiting.sum() * min(hazard, 1) / 2)
 
 
 def placed_for_onset(
@@ -170,8 +177,8 @@ def unshared_checks(times: Times) -> list[str]:
     if times.within is None or not (chosen := (times.event > 0) & (times.within > 0)).any():
         return []
     end, within = times.end[chosen], times.within[chosen]
-    first, last = np.searchsorted(np.sort(end), [end - 0.85 * within, end - 0.15 * within])
-    coarse = (end - times.entry[chosen]).mean() < COARSE * np.median(within)
+    first, last = np.searchsorted(np.sort(end), [end - 0.97 * within, end - 0.03 * within])
+    coarse = np.quantile(end - times.entry[chosen], 0.2) < COARSE * np.median(within)
     doubt = (
         "Individuals were checked at different ages, and each event counted as at the check after "
         "it. So the curve is too high, by up to an interval. A fitted curve allows for that."

@@ -146,14 +146,18 @@ def _repeats_down(grid: Grid, block: Block) -> list[range]:
         rows = range(start, start + len(stages))
         ids = [grid.at(i, side - 1) if side else "" for i in rows]
         if by_id:
-            rows = rows[: next((k for k, x in enumerate(ids) if x not in ("", ids[0])), None)]
+            new = (k for k, x in enumerate(ids) if x not in ("", ids[0]))
+            rows = rows[
+                : next((k for k in new if text_of(grid.at(rows[k], side)) == stages[0]), None)
+            ]
         if _has_stages(grid, block, rows):
             found, sound = [*found, rows], sound + 1
             continue
         names = [text_of(grid.at(i, side)) for i in rows]
         count = next((k for k, x in enumerate(names) if not x or (k and x == stages[0])), len(rows))
         if not set(names[:count]) & set(stages):
-            return found if sound > 1 else found[:1]
+            named = by_id and all(grid.at(x[0], side - 1) not in ("", beside[0]) for x in found[1:])
+            return found if sound > 1 or named else found[:1]
         found.append(rows[:count])
 
 

@@ -28,6 +28,7 @@ from uncertain_pm.reading import Reading, doubting
 
 _NEVER_PARAMETERS = (".chain", ".iteration", ".draw", "draw", "chain", "iteration", "lprior", "")
 _OF_THE_SAMPLER = re.compile(r".*__|lprior|deviance|log_?lik(?:[\[.].*)?")
+_FROM = "from its bootstrap: "
 _VALUES = ("value", "estimate", "val")
 _ADVICE = "If that is meant, list the ones that you want under columns."
 
@@ -74,8 +75,11 @@ def _warnings_beside(path: Path) -> Reading:
         usable = about.is_file() and about.stat().st_size < limits.FILE_BYTES
         text = about.read_text("utf-8-sig", "replace") if usable else ""
         rows = [row[:2] for row in csv.reader(text.splitlines()) if len(row) > 1]
+        said, mark = [words for item, words in rows if item == "Warning"], f"{path.name}: "
         if ["Analysis", "bootstrap"] in rows:
-            return doubting(*(f"{path.name}: {words}" for item, words in rows if item == "Warning"))
+            return doubting(*(mark + _FROM + words for words in said))
+        # A later result of these draws has taken its place, and repeats them.
+        return doubting(*(words for words in said if words.startswith(mark + _FROM)))
     return Reading()
 
 

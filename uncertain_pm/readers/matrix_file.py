@@ -79,8 +79,9 @@ def _with_parts_named(records: Sequence[Record]) -> list[Record]:
         for x in records
     ]
     # C and T can be a control and a treatment, but then every stage is reached in each.
-    births = (x.matrix for x, kind in zip(records, kinds, strict=True) if kind == "reproduction")
-    if "survival" not in kinds or not any(x and not all(map(any, x.grid)) for x in births):
+    births = (x for x, kind in zip(records, kinds, strict=True) if kind == "reproduction")
+    sure = (len(x.id) > 1 or (x.matrix and not all(map(any, x.matrix.grid))) for x in births)
+    if "survival" not in kinds or not any(sure):
         return list(records)
     named = list(records)
     for k, (record, kind) in enumerate(zip(records, kinds, strict=True)):

@@ -177,6 +177,17 @@ def _account(
         account.note(f"{'; '.join(notes[:40])}.")
     for name in [name for name, x in found.items() if x.doubt][:40]:
         account.doubt(f"{name} {found[name].doubt}")
+    alike: dict[tuple[float, float], list[str]] = {}
+    if {"value", "sd"} <= columns.keys():
+        pairs = zip(*(table.numbers(columns[key]).tolist() for key in ("value", "sd")), strict=True)
+        for name, pair in zip(found, pairs, strict=True):
+            if pair[1] > 0 and float(f"{pair[1]:.3g}") != pair[1]:  # too many digits for chance
+                alike.setdefault(pair, []).append(name)
+    for names in [names for names in alike.values() if names[1:]][:5]:
+        account.doubt(
+            f"{listed(names)} have one estimate and one standard error, yet count as independent. "
+            "If they are one parameter, as in a constant model, use only one name in the formulas."
+        )
     units = {name: x.keys.get("unit", "").casefold() for name, x in found.items()}
     rows = zip(found, table.sheet.rows[1:], strict=True)
     plain = (name for name, row in rows if not any(re.search("[0-9] ?%$", str(x)) for x in row))
