@@ -230,13 +230,13 @@ def ages_from_dates(
             f"those with no last date ({undated.sum():,}) count as alive at the end."
         )
     ages = {"age": _ages(birth, last, calendar.days), "died": 1.0 * dead}
-    ages["checks"] = np.array([_between_checks(death, seen) / calendar.days])
+    ages["checks"] = np.array([_between_checks(birth, death, seen) / calendar.days])
     if "entry" in known:
         ages["entry_age"] = _ages(birth, np.where(np.isnan(entry), birth, entry), calendar.days)
     return ages
 
 
-def _between_checks(death: Floats, seen: Floats) -> float:
+def _between_checks(birth: Floats, death: Floats, seen: Floats) -> float:
     """In days, from how long before death they were last seen, or from dates that bunch."""
     unseen, days = (death - seen)[death >= seen], np.sort(death[~np.isnan(death)])
     found = [np.median(unseen)] if len(unseen) else []
@@ -247,6 +247,8 @@ def _between_checks(death: Floats, seen: Floats) -> float:
     dates, counts = np.unique(days, return_counts=True)
     if len(dates) > 1 and len(days) >= 5 and counts[counts > 1].sum() > 0.7 * len(days):
         found.append(np.median(np.diff(dates)))
+    if len(days) >= 5 and counts.max() > len(days) / 2:  # one census found most of them
+        found.append(np.median((death - birth)[death == dates[np.argmax(counts)]]))
     return float(gap) if (gap := max(found, default=0)) > 1 else 0.0
 
 

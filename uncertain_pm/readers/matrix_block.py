@@ -105,7 +105,10 @@ def _stages(grid: Grid, block: Block, guesses: list[str]) -> tuple[list[str], li
 
 def _sign_of_rows_now(grid: Grid, block: Block) -> str:
     """Words that say that the rows, and not the columns, are the stage now."""
-    if re.match(r"(?i)from\b|.*[/\\]\s*(fate|to|next)\b", corner := block.titles.get("corner", "")):
+    if re.match(
+        r"(?i)from\b|.*[/\\]\s*(fate|to\b|\w*next|t ?\+ ?1)",
+        corner := block.titles.get("corner", ""),
+    ):
         return corner
     above = [text for key, text in block.titles.items() if key == "above 0" and len(text) < 25]
     left = [text for key, text in block.titles.items() if key.startswith("left")]

@@ -116,7 +116,7 @@ def _row(
         words = words[1:]  # a row's number
     needed = sum(role_of(heading) not in ("fixed", "note") for heading in headings)
     first = next((k for k in range(1, len(words)) if _is_value(words[k])), len(words))
-    if not words or (needed and first == len(words)) or words[0] in (">", "#"):
+    if not words or (needed and first == len(words)) or words[0] in (">", "#", "["):
         return None
     if re.match("[0-9]+:", words[0]):  # MARK's labels can hold numbers
         last = max(k for k, word in enumerate(words) if k == 0 or _is_value(word))
