@@ -411,7 +411,7 @@ def test_a_brood_that_falls_between_the_steps():
         upm.renewal_model(**curves, maternity=births, max_age=100)
         for births in ("0.4 + dnorm(r, 0.04, 0.01)", "0.4")
     )
-    assert "faster than the step" in said(pulsed) and "faster than the step" not in said(even)
+    assert "maternity averaged" in said(pulsed) and "maternity averaged" not in said(even)
 
 
 def test_an_age_that_stays_and_is_handed_on():
@@ -432,3 +432,16 @@ def test_a_start_that_is_wholly_dropped():
     old = model({"ages": [1, 20]}, "0.9", "0.35 * max(0, min(1, 12 - a))")
     text = upm.transient(old, initial={"p, age 18": 100}, steps=3).warnings
     assert "after 3 steps is 72.9, and not 0" in text
+
+
+def test_a_chain_of_states_gets_older_together():
+    names = ["seed", "seedling", "rosette", "bolting", "flowering"]
+    steps = [
+        {"from": a, "to": b, "kind": "survival", "kernel": k, "age": "continues"}
+        for a, b, k in zip(
+            ["seed", *names], names, ("0.7", "0.1", "0.3", "0.6", "0.9"), strict=False
+        )
+    ]
+    steps.append({"from": "flowering", "to": "seed", "kind": "reproduction", "kernel": "24"})
+    states = {name: {"ages": [k, k + 2]} for k, name in enumerate(names)}
+    assert "the verdict changes" in said(upm.integral_model(states, steps))

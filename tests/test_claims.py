@@ -479,3 +479,6 @@ def test_the_draws_are_checked_where_a_probability_is_greatest(quiet):
 def test_a_crossing_is_where_lambda_comes_to_rest_at_the_target():
     model = scalar("min(f, 1) + max(f - 2, 0)", f={"value": 0.5, "limits": [0, 3]})
     assert_allclose(upm.boundary(model, solve_for="f").boundary, 1)
+    assert_allclose(upm.tipping(model.fix(f=2.5)).tipping_value, 2)
+    drawn = scalar("min(f, 1) + max(f - 2, 0)", f=stats.uniform(0, 3))
+    assert_allclose(upm.probability_bounds(drawn, seed=1).p_high, 1 / 3)

@@ -12,7 +12,7 @@ from uncertain_pm.analysis.boundary import method_name
 from uncertain_pm.analysis.integration import Chance, choose_integrator, integral, sharpened
 from uncertain_pm.analysis.propagate import Sampled
 from uncertain_pm.analysis.result import result, scalar, variable
-from uncertain_pm.analysis.routes import Scores, find_routes, typical_points
+from uncertain_pm.analysis.routes import rare_growth_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.tally import Tally
 from uncertain_pm.errors import at
@@ -105,21 +105,13 @@ def compare(
         basis=chance.basis,
         doubts=doubts,
         notes=notes,
-        points=_far_out(run, p),
+        points=rare_growth_points(model, p, run.target, run.design.seed),
         n=sampled.n,
         solve_for=integrator.name or "",
         method="importance sampling"
         if chance.by_importance
         else method_name(tally.count("closed_form") > 0),
     )
-
-
-def _far_out(run: Run, p: float) -> list[dict[str, float]]:
-    """A small chance of growth rests on values that the usual draws, which are checked, miss."""
-    if not 1e-15 < p < 0.01 or run.model._space.joint.rows:
-        return []
-    scores = Scores(run.model, 1, run.target)
-    return typical_points(scores, find_routes(scores, 2048, run.design.seed).points)
 
 
 def _notes(model: Model, name: str | None, tally: Tally, chance: Chance) -> list[str]:

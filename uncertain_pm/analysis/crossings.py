@@ -15,7 +15,7 @@ from scipy.optimize import elementwise
 
 from uncertain_pm.arrays import Flags, Floats, Integers
 from uncertain_pm.errors import ModelError
-from uncertain_pm.models.dynamics import Growth
+from uncertain_pm.models.dynamics import Dynamics, Growth
 from uncertain_pm.parameters.parameter import Parameter
 from uncertain_pm.parameters.space import Lines
 
@@ -127,10 +127,16 @@ def find_crossings(
     cells = search.cells(nodes) if once else None
     if cells is None or np.isnan(cells.first + cells.last).any():
         cells = search.cells(search_nodes(parameter, ends, coarse=False))
-    opening, changes = cells.where(np.s_[: len(lines)]), search.narrow(cells, once)
-    at_edge = np.isnan(changes.first + changes.last)
-    edge, crossing = changes.where(at_edge), changes.where(~at_edge)
-    roots, closed_form = search.solve(crossing)
+    opening = cells.where(np.s_[: len(lines)])
+    programs = dynamics.programs() if isinstance(dynamics, Dynamics) else None
+    kinked = once and any(program.has_kinks for program in programs or ())
+    for sure in (once, False):
+        changes = search.narrow(cells, sure)
+        at_edge = np.isnan(changes.first + changes.last)
+        edge, crossing = changes.where(at_edge), changes.where(~at_edge)
+        roots, closed_form = search.solve(crossing)
+        if not (sure and kinked and search.rests(crossing, roots)):
+            break
     line = np.concatenate([opening.line, edge.line, crossing.line])
     # An edge is put at the end of its cell at which the model is defined.
     edges = np.where(np.isnan(edge.first), edge.end, edge.start)
@@ -268,18 +274,12 @@ class _Search:
             ]
         )
 
-    def _where_reached(self, cells: _Cells, roots: Floats) -> Floats:
-        """Each root, or the start of the stretch around it on which λ rests at the target."""
-        low, high = cells.start.copy(), roots.copy()
-        step = 1e-4 * np.fmax(np.abs(roots), cells.end - cells.start)
-        before = np.maximum(roots - step, low)
-        if not (flat := (_side(self.margin(before, cells.line)) == 0) & (before > low)).any():
-            return roots
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            rests = _side(self.margin(middle, cells.line)) == 0
-            low, high = np.where(rests, low, middle), np.where(rests, middle, high)
-        return np.where(flat, high, roots)
+    def rests(self, cells: _Cells, roots: Floats) -> bool:
+        """Whether λ stays at the target for a stretch beside a root. That takes a kink."""
+        step = 1e-3 * (cells.end - cells.start)
+        through = _side(cells.first) * _side(cells.last) < 0
+        beside = (self.margin(roots + way * step, cells.line) for way in (-1, 1))
+        return bool(through.any()) and any((through & (_side(x) == 0)).any() for x in beside)
 
     def solve(self, cells: _Cells) -> tuple[Floats, bool]:
         """The crossing in each cell, and whether the closed form gave them."""
@@ -312,6 +312,4 @@ class _Search:
             end = np.where(_side(cells.first) == 0, cells.start, cells.end)
             at_end = ~through & (np.abs(roots - end) < 1e-4 * (cells.end - cells.start))
             roots[at_end] = end[at_end]
-        if self.thorough and through.any():
-            roots[through] = self._where_reached(cells.where(through), roots[through])
         return roots, formula is not None

@@ -21,6 +21,7 @@ from uncertain_pm.analysis.result import (
     scalar,
     variable,
 )
+from uncertain_pm.analysis.routes import rare_growth_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.sampled_levels import SampledLevels, chance_at
 from uncertain_pm.analysis.sweep import Sweep, sweep
@@ -164,6 +165,10 @@ def decide(
         region, end = worst.worst(level)
         return {k: x for k, x in region.point(end.point).items() if k in (lever, *model.uncertain)}
 
+    far = []
+    if not worst and np.isfinite(level.level):
+        growing = confidence if sign > 0 else 1 - confidence
+        far = rare_growth_points(question.at(level.level), growing, run.target, run.design.seed)
     only = sum(s.enough for s in found.stretches) == 1 and found.short != "searched" and not gaps[0]
     return result(
         "decide",
@@ -174,7 +179,8 @@ def decide(
         basis=found.enough if covered.enough else found.short,
         doubts=doubts,
         notes=notes,
-        points=[decisive_at(x) for x in roots or shown[[0, -1]].tolist()] + [{lever: best[0]}],
+        points=[decisive_at(x) for x in roots or shown[[0, -1]].tolist()]
+        + [{lever: best[0]}, *far],
         across=[decisive_at(x) for x in levels],
         want=want,
         confidence=confidence,

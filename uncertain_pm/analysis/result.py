@@ -164,8 +164,10 @@ def result(
         in_range = _stacked(model, across, most)
         part = float(np.fmax(50, 50 * steepness))
         found = model._choices.doubts_at_answer(at_points, target, part) if at_points else []
-        if in_range and not found:
-            found = model._choices.doubts_at(in_range, "Within the range searched", target=target)
+        if in_range:
+            more = model._choices.doubts_at(in_range, "Within the range searched", target=target)
+            remedies = {doubt.rpartition("That could move the answer.")[2] for doubt in found}
+            found += [x for x in more if x.rpartition("move the answer.")[2] not in remedies]
         doubts += found
     words = {
         "model_source": model.source,

@@ -241,3 +241,15 @@ def typical_points(scores: Scores, routes: Floats) -> list[dict[str, float]]:
     values = scores.values(np.hstack([near, near * (1 + 1.5 / squares[chief].clip(1))]))
     names = scores.model.uncertain
     return [{name: float(values[name][k]) for name in names} for k in range(2 * len(chief))]
+
+
+def rare_growth_points(model: Model, p: float, target: float, seed: int) -> list[dict[str, float]]:
+    """A small chance of growth rests on values that the usual draws, which are checked, miss."""
+    if not 1e-15 < p < 0.01:
+        return []
+    model = model.fix(**{name: model.nominal[name] for name in model._space.joint.columns})
+    if not model.uncertain:
+        return []
+    scores = Scores(model, 1, target)
+    points = typical_points(scores, find_routes(scores, 2048, seed).points)
+    return [model._fixed | point for point in points]

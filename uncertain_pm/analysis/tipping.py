@@ -100,7 +100,7 @@ def tipping_values(
     tips = np.full(len(names), np.nan)
     traces = {name: trace(model, name, {}, target, workers=1) for name in names}
     for k, (name, traced) in enumerate(traces.items()):
-        if np.isfinite(points := traced.points).any():
+        if len(points := traced.first.starts[traced.first.crossed]):  # both ends, where λ rests
             tips[k] = points[np.nanargmin(np.abs(points - model._space.nominal[name]))]
     return tips, traces
 

@@ -298,25 +298,24 @@ class Variants:
         More ages in one alone would show nothing, since the next would still lose them.
         """
         ending = [s for s in states if s.ages and s.ages[-1] == last]
-        chosen, reach = {s.name for s in ending}, last + max(s.shape[0] for s in ending)
-        steps = [
-            t
-            for t in self.model.transitions
-            if t.keeps_age and t.end.ages and t.end.ages[-1] <= reach
-        ]
-        for _ in self._states:
-            chosen |= {t.end.name for t in steps if t.start.name in chosen}
-        return tuple(s for s in states if s.name in chosen)
+        steps = dict.fromkeys((s.name for s in ending), 0)  # that it takes to reach each state
+        for count in range(1, len(self._states)):
+            onward = (t for t in self.model.transitions if t.keeps_age and t.start.name in steps)
+            steps = {t.end.name: count for t in onward} | steps
+        reach = last + max(s.shape[0] for s in ending)
+        reached = (s for s in self._states if s.name in steps)
+        return tuple(s for s in reached if s.ages and s.ages[-1] <= reach + steps[s.name])
 
     def _last_age(self, ending: Sequence[State], staying: bool) -> Choice:
         lasts = sorted({state.ages[-1] for state in ending if state.ages})
         names, last = [state.name for state in ending], lasts[-1]
 
         def trial(model: "Integral", more: int) -> Trial:
-            def older(state: State, stays: bool = staying) -> State:
+            def older(state: State, held: bool = False) -> State:
                 if not (state.ages and state.name in names):
                     return state
-                return replace(state, ages=range(state.ages[0], last + more + 1), stays=stays)
+                ages = range(state.ages[0], state.ages[-1] + more + 1)
+                return replace(state, ages=ages, stays=held or state.stays)
 
             return Trial(
                 f"ages up to {last + more} for {listed(names)}",

@@ -140,7 +140,7 @@ class Renewal(Dynamics):
         schedule = self._rates.schedule(point)
         if not schedule.births.any():
             return ["Nothing is born before max_age at the nominal values, so λ is 0."]
-        return variants.hidden_by_the_step(self._rates, point)
+        return []
 
     def _rising(self, values: Values) -> tuple[Flags, Floats]:
         """Whether survivorship passes 1, or rises, at ages too young for λ to show; and where."""

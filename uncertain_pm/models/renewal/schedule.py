@@ -86,6 +86,10 @@ class Rates:
             since = np.maximum(since - np.arange(self.cells)[:, None], 0.5)
         return {"a": middles[:, None], "r": step[:, None, None] * since}
 
+    def in_cells(self, values: Values, step: Floats, middles: Floats) -> Floats:
+        """Maternity, at the middle of each cell."""
+        return self.at("maternity", values, **self.breeding(step, middles))
+
     def schedule(self, values: Values) -> Schedule:
         """NaN for the draws at which a rate is impossible."""
         count = count_of(values)
@@ -93,10 +97,7 @@ class Rates:
         step, middles, points = self.grid(earliest)
         survival = self.at("survivorship", values, a=middles)
         waiting = self.at("not_yet_breeding", values, a=points)
-        maternity, pace = (
-            self.at("maternity", values, **self.breeding(step, middles)),
-            self.single("pace", values),
-        )
+        maternity, pace = self.in_cells(values, step, middles), self.single("pace", values)
         with np.errstate(all="ignore"):
             onset = -np.diff((waiting[..., 0] + waiting[..., 1]) / 2, axis=1, prepend=1.0)
             fine = (

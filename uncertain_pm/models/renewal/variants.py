@@ -8,7 +8,7 @@ import numpy as np
 from uncertain_pm import limits
 from uncertain_pm.arrays import Floats, Values
 from uncertain_pm.models.dynamics import Choice, Dynamics, Trial
-from uncertain_pm.models.renewal.schedule import Rates, intrinsic_rate
+from uncertain_pm.models.renewal.schedule import Rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,31 +23,28 @@ class _Frozen(Rates):
         return super().at(key, values, **{k: np.minimum(x, last[k]) for k, x in variables.items()})
 
 
-def choices(rates: Rates, point: Values, model_of: Callable[[Rates], Dynamics]) -> list[Choice]:
-    return [_step(rates, model_of), _max_age(rates, point, model_of)]
-
-
-@np.errstate(all="ignore")
-def hidden_by_the_step(rates: Rates, point: Values) -> list[str]:
+@dataclass(frozen=True, eq=False)
+class _Averaged(Rates):
     """A pulse of births can fall between the points of a step and of half a step alike."""
-    schedule = rates.schedule(point)
-    rate, step, earliest = intrinsic_rate(schedule)[0], schedule.step[0], schedule.earliest[0]
 
-    def worth(parts: int) -> float:
-        """Of the births to one that begins at the earliest age."""
-        since = step * (np.arange(parts * rates.cells) + 0.5) / parts
-        births = rates.at("maternity", point, a=earliest + since, r=since)
-        alive = rates.at("survivorship", point, a=earliest + since)
-        return float(np.nansum(births * np.exp(np.log(alive) - rate * since)) / parts)
+    def in_cells(self, values: Values, step: Floats, middles: Floats) -> Floats:
+        where, parts = self.breeding(step, middles), 256
+        if "a" in self.programs["maternity"].names:
+            parts = 32  # it is then a table of ages and times
+        else:
+            del where["a"]
+        shifts = (step[:, None, None] * ((k + 0.5) / parts - 0.5) for k in range(parts))
+        moved = ({name: x + shift for name, x in where.items()} for shift in shifts)
+        return np.asarray(sum(self.at("maternity", values, **each) for each in moved)) / parts
 
-    ours, half, fine = map(worth, (1, 2, 256))
-    if not abs(fine - half) > 3 * abs(half - ours) + 1e-3 * ours:
-        return []
-    return [
-        f"Maternity changes faster than the step of {step:.3g} can show: on a far finer one, the "
-        f"births count {fine / ours:.4g} times as much. Shorten the step, or spread a brood over a "
-        "longer time."
-    ]
+
+def choices(rates: Rates, point: Values, model_of: Callable[[Rates], Dynamics]) -> list[Choice]:
+    step = _step(rates, model_of)
+    averaged = model_of(_Averaged(rates.programs, rates.max_age, rates.cells))
+    remedy = f"{step.remedy}, or spread a brief brood over a longer time"
+    trial = Trial("maternity averaged over each step", averaged)
+    broods = Choice("the step of maternity", [trial], remedy, (step.name,))
+    return [step, broods, _max_age(rates, point, model_of)]
 
 
 def _step(rates: Rates, model_of: Callable[[Rates], Dynamics]) -> Choice:
