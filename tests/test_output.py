@@ -198,3 +198,13 @@ def test_a_boundary_shades_only_what_is_possible():
     model = upm.matrix_model([["stay", 0.55], ["grow", 0.65]], dirichlet=shares)
     result = upm.boundary(model, solve_for="die", over={"grow": np.linspace(0.11, 0.69, 101)})
     assert [shaded(result, 0.68, y) for y in (0.2, 0.33)] == [[1], []]
+
+
+def test_figures_claim_no_more_than_joint_draws_allow(quiet):
+    lever = {"h": {"value": 0, "limits": [0, 0.05]}}
+    model = upm.matrix_model([["s - h"]], draws={"s": np.linspace(1.2, 1.4, 40)}, parameters=lever)
+    title = (
+        upm.plot.decision(upm.decide(model, lever="h", confidence=0.99)).get_legend().get_title()
+    )
+    assert "too few to tell" in " ".join(title.get_text().split())
+    plt.close("all")

@@ -124,7 +124,11 @@ def decide(
     if parameter.distribution:
         notes.append(f"As a lever, {lever} is set, and no longer uncertain.")
     ends = parameter.search_range  # a proportion's own are limits enough
-    unlimited = not parameter.limits and np.isfinite(ends).all() and tuple(ends) != (0, 1)
+    unlimited = (
+        not parameter.limits
+        and np.isfinite(ends).all()
+        and (parameter.is_interval or tuple(ends) != (0, 1))
+    )
     unlimited &= lever not in model._space.group_of
     if drawn := ranged_by_rows(model, [lever]):
         notes.append(

@@ -55,7 +55,7 @@ def _settles(spectrum: Any) -> bool:
 
 
 class SteppedTransients(Transients):
-    fates = (
+    fates: Sequence[str] = (
         "Each individual has one fate and, independently of that, a Poisson number of offspring. "
         "Where breeding is fatal or broods vary more, extinction is likelier.",
     )

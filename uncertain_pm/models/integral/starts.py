@@ -25,6 +25,12 @@ class IntegralTransients(SteppedTransients):
     def __init__(self, model: "Integral") -> None:
         super().__init__(model)
         self._model = model
+        if any(state.classes for state in model.layout.states):
+            dealt = (
+                "The founders are dealt into the lifelong classes in fixed proportions. If theirs "
+                "are left to chance, extinction is likelier."
+            )
+            self.fates = (*self.fates, dealt)
 
     def _matrix(self, point: Values) -> Any:
         return self._model.sparse(point)

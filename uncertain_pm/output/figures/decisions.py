@@ -11,7 +11,8 @@ from uncertain_pm.analysis.result import require_result
 from uncertain_pm.output import digits
 from uncertain_pm.output.figures import style
 from uncertain_pm.output.ranking import tiers
-from uncertain_pm.output.verdicts.evidence import basis, claim
+from uncertain_pm.output.verdicts import levers
+from uncertain_pm.output.verdicts.evidence import basis, chance_in, claim
 
 
 def tipping(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -114,6 +115,8 @@ def bounds(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ends = [0 if analysis == "certificate" else float(result[keys[0]]), float(result[keys[1]])]
     text = f"From {digits.number(ends[0], digits=4)} to {digits.number(ends[1], digits=4)}"
     if analysis == "probability_bounds":
+        low, high = (chance_in(result, key) for key in keys)
+        text = (low if low == high else f"{low} to {high}").capitalize()
         text = claim(result, text, f"{text}, at the points tried")
     else:
         text = f"From {digits.outward(ends[0], -1)} to {digits.outward(ends[1], 1)}"
@@ -190,7 +193,9 @@ def decision(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     levels = "level" if basis(result) == "proved" else "level tried"
     levels += " at which the model is defined" * bool(holed)
     title = {"any": f"Every {levels} is enough", "none": f"No {levels} is enough"}.get(outcome)
-    return style.finish(ax, result, ncols=2, title=title)
+    if title and "basis" in attrs:  # its sentence has the range, and all that limits the claim
+        title = style.plain(levers.decide(result)[0], 75)
+    return style.finish(ax, result, ncols=2, title=title, title_fontsize=9)
 
 
 def scenarios(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:

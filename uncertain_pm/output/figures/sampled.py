@@ -12,6 +12,7 @@ from uncertain_pm.errors import ModelError
 from uncertain_pm.output import digits
 from uncertain_pm.output.figures import style
 from uncertain_pm.sampling.design import SAMPLER_NAMES
+from uncertain_pm.sampling.estimates import allowing_for
 
 
 def distribution(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -29,6 +30,7 @@ def distribution(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     steps = np.floor((forth([rates.min(), rates.max()]) - forth(target)) / width)
     edges = back(forth(target) + width * np.arange(steps[0] - 1, steps[1] + 3))
     p, error = float(result["p_growth"]), float(result["p_growth_error"])
+    error = error and allowing_for(result.attrs.get("rows", 0), p, error)
     for chosen, colour in ((sides > 0, style.GROWTH), (sides <= 0, style.DECLINE)):
         heights = np.histogram(rates[chosen], edges)[0] * 100 / len(rates)
         middles = (edges[1:] + edges[:-1]) / 2
