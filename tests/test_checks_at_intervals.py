@@ -179,7 +179,7 @@ def test_a_cell_that_is_merged_down_holds_for_each_row(tmp_path):
 
 def test_a_date_that_is_merged_across_holds_for_both_columns(tmp_path):
     book, day = openpyxl.Workbook(), datetime.date(2012, 3, 14)
-    for row in (["birth", "last_seen", "death"], ["2010-03-14", day], ["2011-03-14", day]):
+    for row in (["birth", "last_seen", "death"], ["2010-03-14", "2012-03-14"], ["2011-03-14", day]):
         book.active.append(row)
     book.active.merge_cells("B2:C2")
     book.save(tmp_path / "r.xlsx")

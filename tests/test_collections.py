@@ -115,3 +115,10 @@ def test_a_year_beside_a_later_row_stays_with_its_matrix(write, quiet):
     result = upm.read_collection(write("c.csv", ",,a,b" + rows)).analyse()
     assert_allclose(result.growth_rate, [1, 2, 3])
     assert result.id.values.tolist() == ["2019", "2020", "2021"]
+
+
+def test_a_missing_row_shifts_no_later_year(write, quiet):
+    years = [[f",a,0,0,{f}", f"{2019 + k},b,1,0,0", ",c,0,1,0"] for k, f in enumerate((1, 8, 27))]
+    del years[1][0]
+    text = "\n".join([",,a,b,c", *(row for year in years for row in year)])
+    assert_allclose(upm.read_collection(write("c.csv", text)).analyse().growth_rate, [1, np.nan, 3])

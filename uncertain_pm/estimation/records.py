@@ -180,6 +180,14 @@ def read_counts(frame: pd.DataFrame, records: pd.DataFrame, lives: Lives, interv
         )
     order = np.lexsort((age, owner))
     order = order[breeding[order]]
+    skipped = (begins[order[1:]] - ends[order[:-1]])[np.diff(owner[order]) == 0].sum()
+    covered = (ends - begins)[breeding].sum()
+    if 0.02 * covered < skipped < 0.12 * covered:
+        doubts.append(
+            f"Some counts are further apart than their duration, by {skipped / covered:.0%} of the "
+            "time. If each holds all born since the count before, maternity is that much too high: "
+            "give the column duration."
+        )
     changes = np.diff(offspring[order])[np.diff(owner[order]) == 0]
     if (changes > 0).sum() > 10 and changes.min() >= 0:
         doubts.append(

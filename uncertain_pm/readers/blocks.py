@@ -150,6 +150,10 @@ def _repeats_down(grid: Grid, block: Block) -> list[range]:
             rows = rows[
                 : next((k for k in new if text_of(grid.at(rows[k], side)) == stages[0]), None)
             ]
+        else:  # without ids to go by, the stages in rotation are the end of one and another's start
+            names = [text_of(grid.at(i, side)) for i in rows]
+            turns = (k for k in range(1, len(names)) if [*names[k:], *names[:k]] == list(stages))
+            rows = rows[: next(turns, None) if len(names) > 2 else None]
         if _has_stages(grid, block, rows):
             found, sound = [*found, rows], sound + 1
             continue

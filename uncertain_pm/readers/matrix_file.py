@@ -80,7 +80,9 @@ def _with_parts_named(records: Sequence[Record]) -> list[Record]:
     ]
     # C and T can be a control and a treatment, but then every stage is reached in each.
     births = (x for x, kind in zip(records, kinds, strict=True) if kind == "reproduction")
-    sure = (len(x.id) > 1 or (x.matrix and not all(map(any, x.matrix.grid))) for x in births)
+    sure = (
+        len(x.id.split()[-1]) > 1 or (x.matrix and not all(map(any, x.matrix.grid))) for x in births
+    )
     if "survival" not in kinds or not any(sure):
         return list(records)
     named = list(records)

@@ -178,10 +178,13 @@ def _account(
     for name in [name for name, x in found.items() if x.doubt][:40]:
         account.doubt(f"{name} {found[name].doubt}")
     alike: dict[tuple[float, float], list[str]] = {}
-    if {"value", "sd"} <= columns.keys():
-        pairs = zip(*(table.numbers(columns[key]).tolist() for key in ("value", "sd")), strict=True)
+    centre = next((columns[key] for key in ("value", "mean", "median") if key in columns), None)
+    if centre is not None and "sd" in columns:
+        pairs = zip(*(table.numbers(k).tolist() for k in (centre, columns["sd"])), strict=True)
         for name, pair in zip(found, pairs, strict=True):
-            if pair[1] > 0 and float(f"{pair[1]:.3g}") != pair[1]:  # too many digits for chance
+            if pair[1] > 0 and any(
+                float(f"{x:.2g}") != x for x in pair
+            ):  # too many digits for chance
                 alike.setdefault(pair, []).append(name)
     for names in [names for names in alike.values() if names[1:]][:5]:
         account.doubt(
@@ -189,8 +192,8 @@ def _account(
             "If they are one parameter, as in a constant model, use only one name in the formulas."
         )
     units = {name: x.keys.get("unit", "").casefold() for name, x in found.items()}
-    rows = zip(found, table.sheet.rows[1:], strict=True)
-    plain = (name for name, row in rows if not any(re.search("[0-9] ?%$", str(x)) for x in row))
+    cells = table.labels(centre) if centre is not None else [""] * len(found)
+    plain = (name for name, cell in zip(found, cells, strict=True) if not cell.endswith("%"))
     if percents := [name for name in plain if re.match("%|per ?cent", units[name])]:
         account.doubt(
             f"the unit of {listed(percents)} is only a label: 80 counts as 80. For a share, write "

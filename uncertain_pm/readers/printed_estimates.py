@@ -111,7 +111,7 @@ def _row(
     line: str, number: int, headings: list[str], apart: bool
 ) -> tuple[int, str, list[str]] | None:
     """A line that stands `apart` from the table is a row only if it is plainly one."""
-    words = re.sub(r"(?<=<) +|(?<=[0-9.]) +(?=e[+-] *[0-9])|(?<=e[+-]) +", "", line).split()
+    words = re.sub(r"(?<=<) +|(?<=[0-9.]) +(?=e[+-] *[0-9])|(?<=[0-9 ]e[+-]) +", "", line).split()
     if len(words) > 1 and words[0].isdecimal() and not _is_value(words[1]):
         words = words[1:]  # a row's number
     needed = sum(role_of(heading) not in ("fixed", "note") for heading in headings)

@@ -29,6 +29,7 @@ _Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
 _Spans = Iterable[tuple[int, int, int, int]]
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+_DATE = re.compile(r"[0-9]{1,4}([-/. ])\w{1,9}\1[0-9]{2,4}")
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -135,7 +136,8 @@ def _filled(rows: Iterable[Iterable[Any]], spans: _Spans) -> Iterator[list[Any]]
         carried = {column: pair for column, pair in carried.items() if pair[0] > number}
         for stop, left, right in (x for x in starts.get(number, ()) if x[1] < len(cells)):
             value = cells[left]
-            if isinstance(value, datetime.date):
+            alone = sum(cell not in (None, "") for cell in cells) < 2
+            if not alone and (isinstance(value, datetime.date) or _DATE.fullmatch(str(value))):
                 check_cells(right)
                 carried |= dict.fromkeys(range(left, right), (stop, value))
             elif right == left + 1 and not (heading and isinstance(value, str)):
