@@ -136,8 +136,9 @@ def test_listing_the_columns_hides_no_row_that_is_not_a_draw(write, text, messag
 
 def test_chains_side_by_side(write, monkeypatch, quiet):
     rows = "".join(f'\n"{k}",0.{k},1,0.{k + 20},2' for k in range(10, 30))
+    rows += '\n"30",0.3,1,,'
     monkeypatch.chdir(
         write("d.csv", '"","chain1.s","chain1.f","chain2.s","chain2.f"' + rows).parent
     )
     model = upm.loads('[draws]\nfile = "d.csv"\nwarmup = 5\n[matrix]\nrows = [["s + f"]]')
-    assert_allclose(np.sort(upm.propagate(model).growth_rate), np.r_[115:130, 235:250] / 100)
+    assert_allclose(np.sort(upm.propagate(model).growth_rate), np.r_[115:131, 235:250] / 100)

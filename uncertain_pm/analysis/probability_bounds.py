@@ -71,7 +71,8 @@ def probability_bounds(
             here = run.on(_pinned(model, point))
             place = f"At the {word.lower()} probability"
             try:
-                own = [x for x in here.model._sampling_doubts if x not in model._sampling_doubts]
+                known = {_kind(doubt) for doubt in doubts}
+                own = [x for x in here.model._sampling_doubts if _kind(x) not in known]
             except ModelError as refusal:  # a tail in which it is undefined
                 own = [str(refusal)]
             doubts += [f"{place}: {doubt}" for doubt in own]
@@ -112,6 +113,11 @@ def probability_bounds(
         notes=notes + ([] if alone else assumptions(here.model)),
         **scope(model, hole) | {"left_out": "" if hole.ruled_out else "undefined"},
     )
+
+
+def _kind(doubt: str) -> str:
+    """A warning's advice, which is the same whichever draw it names."""
+    return doubt.rpartition(". ")[2]
 
 
 def _pinned(model: Model, point: Floats) -> Model:

@@ -13,6 +13,7 @@ from scipy import special
 from uncertain_pm import fields, limits
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, shown
+from uncertain_pm.readers.cells import filled
 from uncertain_pm.readers.numerals import is_missing, is_numeral
 from uncertain_pm.readers.pages import Page, read_pages
 from uncertain_pm.readers.sheet import read_sheet, sheet_of
@@ -83,10 +84,11 @@ def _side_by_side(page: Page) -> list[Page]:
     whole &= len({tuple(own) for own in chains.values()}) == 1
     if len(chains) < 2 or not whole or any(len(cells) != len(header) for _, cells in body):
         return [page]
-    return [
-        replace(page, rows=[(line, [*own]), *((k, [x[j] for j in own.values()]) for k, x in body)])
-        for own in chains.values()
-    ]
+    pages = []
+    for own in chains.values():  # one may be shorter than another
+        rows = ((k, [cells[j] for j in own.values()]) for k, cells in body)
+        pages.append(replace(page, rows=[(line, [*own]), *(row for row in rows if filled(row[1]))]))
+    return pages
 
 
 def _without_summaries(table: Table) -> Table:

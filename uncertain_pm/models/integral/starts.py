@@ -101,7 +101,7 @@ class IntegralTransients(SteppedTransients):
                     "this mesh. Use a finer mesh, or a wider density."
                 )
             wide, wider = (np.nansum(_counts(amount, _stretched(state, k))) for k in (20, 60))
-            if (ours < 1e-3 and not wide > 1.01 * ours) or wider > 1.5 * wide > 1e3 * ours:
+            if ours < 0.5 and wider > 1.5 * wide > 3 * ours:
                 doubts.append(
                     f"Of the start in {state.name}, only {ours:.3g} individuals lie within the "
                     "domain. Are its sizes on the same scale?"

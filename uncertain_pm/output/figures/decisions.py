@@ -93,6 +93,7 @@ def distance(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     units = {"sd": " (standard deviations)", "relative": " (relative)", "costs": " times its cost"}
     length = float(result["distance"])
     reach = f"Distance {digits.number(length, digits=4)} in the {result.attrs['norm']}-norm"
+    reach += ", ignoring the correlations" * (result.attrs.get("correlations") == "ignored")
     reach = claim(result, reach, f"{reach}, the least found")
     missing = claim(result, "is out of reach", "was not found")
     if held := result.attrs.get("held", 0):
@@ -179,7 +180,7 @@ def decision(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         far = result.get("covered_low" if attrs["outcome"] == "at most" else "covered_high")
         if far is not None and far.attrs["beyond"] in ("root", "undefined"):
             ax.axvline(float(far), color=style.INK)
-            label += f", as far as {digits.number(float(far), digits=4)}"
+            label += f", as far as {digits.outward(float(far), int(np.sign(level - far)) or 1)}"
         ax.axvline(level, color=style.INK, label=label)
     ax.plot(
         [lever.attrs["nominal"]], [np.interp(lever.attrs["nominal"], lever, p)], **style.NOMINAL
@@ -202,7 +203,7 @@ def scenarios(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The chance of growth under each scenario, from `scenarios`."""
     require_result(result, "scenarios")
     p, names = result["p_growth"].values, result["scenario"].values
-    ax = style.axes(ax, 1.8 + 0.45 * len(p))
+    ax, counted = style.axes(ax, 1.8 + 0.45 * len(p)), result.attrs.get("counted")
     spread = np.abs([result["p_growth_low"].values - p, result["p_growth_high"].values - p])
     ax.barh(
         range(len(p)),
@@ -211,7 +212,7 @@ def scenarios(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         color=style.GROWTH,
         ecolor=style.INK,
         capsize=3,
-        label="With the 95% interval of the simulation alone",
+        label=f"With the 95% interval of the {'joint draws' if counted else 'simulation alone'}",
     )
     for k in range(1, len(p) if "difference_low" in result else 0):
         low, high = (f"{float(result[f'difference_{end}'][k]):+.2g}" for end in ("low", "high"))
