@@ -85,6 +85,8 @@ def test_deaths_that_share_the_dates_of_censuses():
     assert "found at checks about 0.99" in upm.fit_survival(records).warnings
     few = studbook([f"{year}-02-01" for year in (2016, 2016, 2016, 2017, 2017, 2018, 2018, 2020)])
     assert "found at checks" in upm.fit_survival(few).warnings
+    biennial = studbook([f"{2016 + 2 * (k % 2)}-02-01" for k in range(20)] + ["2019-12-01"] * 9)
+    assert "Give the option check_interval" in upm.kaplan_meier(biennial, rounded="up").warnings
     assert "found at checks" in upm.fit_survival(studbook(["2016-02-01"] * 20)).warnings
     assert "found at checks" not in upm.fit_survival(records, rounded="up").warnings
 

@@ -290,6 +290,7 @@ def test_a_triangle_of_covariances_and_odds_ratios(write, monkeypatch, quiet):
         ("name,mean,sd,ci_low,ci_high\ns,0.9,0.042,0.8229,0.9589", "Is the interval a 95% one"),
         ("name,estimate,se,unit\ns,0.4,0.04,%/yr", "80 counts as 80"),
         ("name,estimate,se\ns,0.56024,0.02513\nt,0.56024,0.02513", "s, t have one estimate"),
+        ("name,estimate (%),se (%)\ns,80,2", "80 counts as 80"),
         ("name,estimate,se,unit\ns,80,2,%", "80 counts as 80"),
     ],
 )

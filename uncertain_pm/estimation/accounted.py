@@ -120,8 +120,12 @@ def _implausible(records: pd.DataFrame, needed: list[str]) -> Reading:
 
 def _at_censuses(records: pd.DataFrame, given: Mapping[str, Any]) -> Reading:
     """Ages hide that deaths were found at checks, where births are spread over the year."""
-    if given.get("rounded", "no") is not None or not (gap := between_checks(records)):
+    if (rounded := given.get("rounded", "no")) == "no" or not (gap := between_checks(records)):
         return Reading()
+    if rounded is not None:
+        doubt = f"the dates suggest checks about {gap:.3g} apart. Give the option check_interval."
+        unlike = given["check_interval"] is None and not 0.8 < gap < 1.25
+        return doubting(*[about(records, doubt)] * unlike)
     dead = column(records, "age")[column(records, "died") > 0]
     classes = np.diff(read_classes(given.get("classes")))
     if not len(dead) or min([dead.mean(), *classes]) > COARSE * gap:

@@ -199,6 +199,11 @@ def _account(
             f"the unit of {listed(percents)} is only a label: 80 counts as 80. For a share, write "
             "80% or 0.8, and leave the unit empty."
         )
+    if centre is not None and re.search(r"[(\[]\s*%\s*[)\]]", heading := table.headings[centre]):
+        account.doubt(
+            f"the % in the heading {heading} is only a label: 80 counts as 80. For a share, write "
+            "80% or 0.8."
+        )
     if bare and (len(bare) < len(found) or columns.keys() & {"sd", "variance", "ci low"}):
         account.doubt(
             f"it gives no uncertainty for {listed(bare)}, which therefore counts "

@@ -146,7 +146,7 @@ def _filled(rows: Iterable[Iterable[Any]], spans: _Spans) -> Iterator[list[Any]]
             heading &= sum(cell not in (None, "") for cell in cells) < 2
             cells += [None] * (max(carried, default=0) + 1 - len(cells))
             for column, (_, value) in carried.items():
-                if cells[column] in (None, ""):
+                if cells[column] != value:  # what a merge hides is not what the sheet shows
                     cells[column] = Merged(value) if type(value) in (int, float) else value
         yield cells
 
