@@ -399,3 +399,14 @@ def test_draws_in_degree_days_need_a_temperature(quiet):
     records["age"] = onset + rng.gamma(9, 20, 80) / (heat - 5)
     draws = upm.bootstrap(records, n=20, seed=1, degree_days=True)
     assert "has no temperature" in upm.check(upm.matrix_model([["kappa"]], draws=draws)).warnings
+
+
+def test_a_regression_that_overflows_is_refused(monkeypatch, quiet):
+    def overflow(*_, **__):
+        raise ValueError("NaN, inf or invalid value detected in weights")
+
+    monkeypatch.setattr("statsmodels.genmod.generalized_linear_model.GLM.fit", overflow)
+    records = pd.DataFrame({"id": ["a"], "age": 9, "died": 1, "first_breeding": 5})
+    counts = pd.DataFrame({"id": "a", "age": [6, 7, 8], "offspring": [8, 4, 2]})
+    with pytest.raises(upm.ModelError, match="did not converge"):
+        upm.fit_maternity(records, counts)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,11 +136,12 @@ def maternity(counts: Counts, pace: Floats, weights: Floats) -> tuple[Fit, float
     if len(np.unique(since[offspring > 0])) < 2:
         raise ModelError("maternity needs offspring at two or more different times.")
     design = np.column_stack([np.ones(len(since)), since])
-    with warnings.catch_warnings(action="ignore"):
+    fit = None
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError):  # if its weights overflow
         fit = generalized_linear_model.GLM(
             offspring, design, families.Poisson(), offset=np.log(exposure), freq_weights=times
         ).fit(tol=1e-11)
-    if not fit.converged:
+    if fit is None or not fit.converged:
         raise ModelError("the Poisson regression of maternity did not converge.")
     dispersion, plain = float(fit.pearson_chi2 / max(fit.df_resid, 1)), fit.cov_params()
     # Mothers that differ make their own counts alike, which only a sum for each mother shows.
