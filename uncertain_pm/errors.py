@@ -109,3 +109,8 @@ def _requirements(extra: str) -> list[str]:
         return []
     found = (re.fullmatch(rf"(.*?) *; *extra == .{extra}.", line) for line in lines)
     return [typed(match[1]) for match in found if match]
+
+
+def advice_in(doubt: str) -> str:
+    """A warning's last sentence, which is the same whichever point it names."""
+    return doubt.rpartition(". ")[2]

@@ -23,7 +23,7 @@ from uncertain_pm.analysis.routes import rare_growth_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
-from uncertain_pm.errors import ModelError, listed
+from uncertain_pm.errors import ModelError, advice_in, listed
 from uncertain_pm.models.model import Model
 from uncertain_pm.sampling.design import Design
 
@@ -71,8 +71,8 @@ def probability_bounds(
             here = run.on(_pinned(model, point))
             place = f"At the {word.lower()} probability"
             try:
-                known = {_kind(doubt) for doubt in doubts}
-                own = [x for x in here.model._sampling_doubts if _kind(x) not in known]
+                known = {advice_in(doubt) for doubt in doubts}
+                own = [x for x in here.model._sampling_doubts if advice_in(x) not in known]
             except ModelError as refusal:  # a tail in which it is undefined
                 own = [str(refusal)]
             doubts += [f"{place}: {doubt}" for doubt in own]
@@ -113,11 +113,6 @@ def probability_bounds(
         notes=notes + ([] if alone else assumptions(here.model)),
         **scope(model, hole) | {"left_out": "" if hole.ruled_out else "undefined"},
     )
-
-
-def _kind(doubt: str) -> str:
-    """A warning's advice, which is the same whichever draw it names."""
-    return doubt.rpartition(". ")[2]
 
 
 def _pinned(model: Model, point: Floats) -> Model:

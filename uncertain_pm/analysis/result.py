@@ -13,7 +13,7 @@ import xarray as xr
 
 from uncertain_pm import fields
 from uncertain_pm.arrays import Values, count_of, take
-from uncertain_pm.errors import ModelError, at, listed, shown, warn
+from uncertain_pm.errors import ModelError, advice_in, at, listed, shown, warn
 from uncertain_pm.models.model import Model
 from uncertain_pm.parameters.parameter import Parameter
 from uncertain_pm.version import RESULT_FORMAT, __version__
@@ -166,8 +166,8 @@ def result(
         found = model._choices.doubts_at_answer(at_points, target, part) if at_points else []
         if in_range:
             more = model._choices.doubts_at(in_range, "Within the range searched", target=target)
-            remedies = {doubt.rpartition("That could move the answer.")[2] for doubt in found}
-            found += [x for x in more if x.rpartition("move the answer.")[2] not in remedies]
+            given = set(map(advice_in, found))
+            found += [doubt for doubt in more if advice_in(doubt) not in given]
         doubts += found
     words = {
         "model_source": model.source,
