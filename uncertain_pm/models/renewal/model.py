@@ -139,7 +139,10 @@ class Renewal(Dynamics):
     def doubts(self, point: Values) -> list[str]:
         schedule = self._rates.schedule(point)
         if not schedule.births.any():
-            return ["Nothing is born before max_age at the nominal values, so λ is 0."]
+            return [
+                "No births were found before max_age at the nominal values, so λ is 0. If there "
+                "is a brief brood, it falls between the steps: shorten step."
+            ]
         return []
 
     def _rising(self, values: Values) -> tuple[Flags, Floats]:
