@@ -104,10 +104,12 @@ def probability_bounds(result: xr.Dataset) -> list[str]:
     name = outcome(result.attrs["target"])
     extent = low if low == high else f"from {low} to {high}"
     gap = float(result["p_high"] - result["p_low"])
-    if low != high and low.startswith("under") and gap < 3.7 * result["p_low_error"]:
-        extent = high if high.startswith("under") else f"up to {high}"
-    elif low != high and high.startswith("over") and gap < 3.7 * result["p_high_error"]:
-        extent = low if low.startswith("over") else f"at least {low}"
+    if high.startswith("under") or low.startswith("over"):
+        extent = high if high.startswith("under") else low
+    elif low.startswith("under") and gap < 3.7 * result["p_low_error"]:
+        extent = f"up to {high}"
+    elif high.startswith("over") and gap < 3.7 * result["p_high_error"]:
+        extent = f"at least {low}"
     return [
         claim(
             result,
