@@ -68,6 +68,8 @@ def equation(
             notes.append(
                 f"The equation is neither linear nor quadratic in {solve_for}. boundary solves it."
             )
+    if "if_positive(" in said["equation"]:
+        notes.append("if_positive(a, b, c) is b where a is above 0, and otherwise c.")
     proof = certificate(
         model, over=None if set(names) == set(model.uncertain) else names, target=target
     )
