@@ -12,7 +12,7 @@ from uncertain_pm.arrays import Values
 from uncertain_pm.models.integral import assembly, ends, variants
 from uncertain_pm.models.integral.eviction import Pieces
 from uncertain_pm.models.integral.operator import product_of
-from uncertain_pm.models.integral.transitions import BOTH, MASS, TARGET, Transition
+from uncertain_pm.models.integral.transitions import BOTH, MASS, TARGET, Transition, excess_survival
 
 if TYPE_CHECKING:
     from uncertain_pm.models.integral.model import Integral
@@ -99,22 +99,6 @@ def doubts(model: "Integral", point: Values) -> list[str]:
             found.append(_too_coarse(model, t, spread))
     excess = excess_survival(transitions, point).values()
     return found + [f"{words.replace('s', 'S', 1)}, but cannot exceed 1." for words in excess]
-
-
-@np.errstate(all="ignore")
-def excess_survival(transitions: Sequence[Transition], point: Values) -> dict[str, str]:
-    """For each state in which more than all survive, that in words."""
-    found = {}
-    for state in {t.source: t.start for t in transitions}.values():
-        totals = np.zeros(state.shape)
-        for t in (t for t in transitions if t.start is state and t.kind == "survival"):
-            for age, _ in t.routes:
-                totals[age] += t.matrices(point, age).sum(axis=1)
-        if totals.max() > 1.001:
-            size = state.midpoints()[np.argmax(totals.max(axis=(0, 1)))]
-            where = f" at size {size:.4g}" if state.domain else ""
-            found[state.name] = f"survival of {state.name} sums to {totals.max():.4g}{where}"
-    return found
 
 
 def _forgetting(transitions: Sequence[Transition]) -> list[str]:

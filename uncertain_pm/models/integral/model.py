@@ -29,6 +29,7 @@ from uncertain_pm.models.integral.transitions import (
     SOURCE,
     Term,
     Transition,
+    excess_survival,
     read_transitions,
 )
 from uncertain_pm.models.integral.variants import Variants
@@ -163,9 +164,9 @@ class Integral(Dynamics):
 
     def _too_many(self, values: Values, nominal: Values) -> list[str]:
         """At as many of the points as are quick to try: where more than all survive, or ""."""
-        known, found = checks.excess_survival(self.transitions, nominal), []
+        known, found = excess_survival(self.transitions, nominal), []
         for k in range(min(count_of(values), int(np.clip(5e7 / self.cost(self.names), 2, 64)))):
-            excess = checks.excess_survival(self.transitions, take(values, k))
+            excess = excess_survival(self.transitions, take(values, k))
             found.append(next((words for state, words in excess.items() if state not in known), ""))
         return found
 
@@ -177,9 +178,9 @@ class Integral(Dynamics):
         survivals = (t.whole.program.names for t in self.transitions if t.kind == "survival")
         columns = [draws[n] for names in survivals for n in names if np.ndim(draws.get(n, 0))]
         extremes = sorted({int(end(x)) for x in columns for end in (np.argmax, np.argmin)})
-        known = checks.excess_survival(self.transitions, nominal) if extremes else {}
+        known = excess_survival(self.transitions, nominal) if extremes else {}
         for k in extremes[:64]:
-            for state, words in checks.excess_survival(self.transitions, take(draws, k)).items():
+            for state, words in excess_survival(self.transitions, take(draws, k)).items():
                 if state not in known:
                     return [
                         f"In some draws more than all survive, which overstates growth: {words}. "

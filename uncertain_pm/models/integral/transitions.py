@@ -251,3 +251,19 @@ def _check(transition: Transition, has_classes: bool) -> None:
         raise ModelError(f"all of {start.name} would arrive too old for {end.name}.")
     if transition.keeps_class and start.classes != end.classes:
         raise ModelError(f"{start.name} and {end.name} must have the same lifelong classes.")
+
+
+@np.errstate(all="ignore")
+def excess_survival(transitions: Sequence[Transition], point: Values) -> dict[str, str]:
+    """For each state in which more than all survive, that in words."""
+    found = {}
+    for state in {t.source: t.start for t in transitions}.values():
+        totals = np.zeros(state.shape)
+        for t in (t for t in transitions if t.start is state and t.kind == "survival"):
+            for age, _ in t.routes:
+                totals[age] += t.matrices(point, age).sum(axis=1)
+        if totals.max() > 1.001:
+            size = state.midpoints()[np.argmax(totals.max(axis=(0, 1)))]
+            where = f" at size {size:.4g}" if state.domain else ""
+            found[state.name] = f"survival of {state.name} sums to {totals.max():.4g}{where}"
+    return found

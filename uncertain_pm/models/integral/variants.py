@@ -13,7 +13,13 @@ from uncertain_pm.errors import listed
 from uncertain_pm.models.dynamics import Choice, Trial
 from uncertain_pm.models.integral import assembly, ends
 from uncertain_pm.models.integral.states import Layout, State
-from uncertain_pm.models.integral.transitions import BOTH, TARGET, Transition, kernel_cells
+from uncertain_pm.models.integral.transitions import (
+    BOTH,
+    TARGET,
+    Transition,
+    excess_survival,
+    kernel_cells,
+)
 
 if TYPE_CHECKING:
     from uncertain_pm.models.integral.model import Integral
@@ -21,6 +27,10 @@ if TYPE_CHECKING:
 FINER, WIDER = "a mesh twice as fine", "a domain that is wider by half at each end"
 NO_FINER = "The limits allow no finer mesh: narrow the domain, or put sizes on a log scale"
 
+_OUTLIVING = (
+    "In the outer classes survival then passes 1, so the distribution of q reaches too far. Give "
+    "it limits, or use a beta distribution or invlogit"
+)
 _QUICK_POINTS = 30_000
 
 Change = Callable[[State], State]
@@ -229,6 +239,8 @@ class Variants:
             if room
             else "The limits allow no more classes: list values and weights where they matter"
         )
+        if self._impossible(trials[:1]):
+            remedy = _OUTLIVING
         yield Choice(name := "the number of lifelong classes", _matching(trials), remedy)
 
         # At a threshold or a kink in q, two numbers of classes can agree by chance.
@@ -242,6 +254,14 @@ class Variants:
         sizes = [n for n in sizes if n * size <= _QUICK_POINTS] or sizes[-1:]
         if trials := _matching(self._ladder(close, sizes)):
             yield Choice("the spacing of lifelong classes", trials, remedy, (name,))
+
+    def _impossible(self, trials: Sequence[Trial]) -> bool:
+        """Whether more than all survive in one of them, and not in the model itself."""
+        own, *others = (
+            excess_survival(model.transitions, self._point).keys()
+            for model in (self.model, *(trial.model for trial in trials))
+        )
+        return any(states - own for states in others)
 
     def _ages(self) -> Iterator[Choice]:
         # Those who stay keep the rates of the last age, which matters if the rates depend on age.
