@@ -339,7 +339,8 @@ def test_a_start_near_an_end_that_lambda_does_not_feel():
     [
         (100, "spread evenly"),
         ("2", "spread evenly"),
-        ("100 * dnorm(x, 50, 1)", "only 50 within"),
+        ("100 * dnorm(x, 50, 1)", "only the 50 individuals within"),
+        ("100 * dnorm(x, 900, 300)", "reaches beyond the domain"),
         ("100 * dnorm(x, 10, 0.1)", "holds 100 individuals, but 17.5"),
     ],
 )
@@ -445,3 +446,20 @@ def test_a_chain_of_states_gets_older_together():
     steps.append({"from": "flowering", "to": "seed", "kind": "reproduction", "kernel": "24"})
     states = {name: {"ages": [k, k + 2]} for k, name in enumerate(names)}
     assert "the verdict changes" in said(upm.integral_model(states, steps))
+
+
+def test_founders_draw_their_lifelong_classes():
+    survival, shares = np.array([0.5, 0.97]), np.array([0.9, 0.1])
+    mixed = model({"lifelong": {"values": [0.5, 0.97], "weights": [9, 1]}}, "q", "0.15")
+    gone = np.zeros(2)  # the generating function of a branching process, at 0
+    for _ in range(20):
+        gone = (1 - survival + survival * gone) * np.exp(0.15 * (shares @ gone - 1))
+    asked = {"steps": 20, "demographic": True, "threshold": 0.5, "n": 2048, "seed": 1}
+    for start, right in (({"p": 10}, (shares @ gone) ** 10), ([9, 1], gone[0] ** 9 * gone[1])):
+        found = upm.transient(mixed, initial=start, **asked).p_threshold[-1]
+        assert abs(found - right) < 3 * np.sqrt(right * (1 - right) / 2048)
+
+
+def test_more_classes_are_not_advised_where_survival_would_pass_1():
+    text = said(model({"lifelong": {"dist": "normal", "mean": 0.7, "sd": 0.06}}, "q", "0.2"))
+    assert "reaches too far" in text and "Use more" not in text

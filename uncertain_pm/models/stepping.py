@@ -15,7 +15,7 @@ from uncertain_pm.models.powers import Powers
 
 Stepper: TypeAlias = Callable[[Floats], Floats]
 
-_COUNTABLE = 1e12  # beyond this many individuals, chance changes λ by less than a millionth
+COUNTABLE = 1e12  # beyond this many individuals, chance changes λ by less than a millionth
 
 
 def stage_vector(stages: Sequence[str], given: Any) -> Floats:
@@ -98,7 +98,7 @@ class SteppedTransients(Transients):
                 out[draw] = self._simulate(take(values, draw), start, steps, rng)
             return out
         for rows, step in self._steppers(values):
-            vectors = np.tile(start / start.sum(), (len(rows), 1))
+            vectors = np.tile(np.asarray(start) / start.sum(), (len(rows), 1))
             factors = np.full((len(rows), steps + 1), start.sum())
             for time in range(1, steps + 1):
                 factors[:, time] = (vectors := step(vectors)).sum(axis=1)
@@ -106,6 +106,12 @@ class SteppedTransients(Transients):
             with np.errstate(divide="ignore"):
                 out[rows] = np.log(factors).cumsum(axis=1)
         return out
+
+    def _founders(self, start: Floats, rng: np.random.Generator) -> Floats:
+        whole = np.floor(start + 1e-9)
+        rest = (start - whole).clip(0)  # fractions of individuals are placed at random
+        extra = int(rest.sum() + rng.random())
+        return whole + (rng.multinomial(extra, rest / rest.sum()) if extra else 0)
 
     def _simulate(
         self, point: Values, start: Floats, steps: int, rng: np.random.Generator
@@ -121,16 +127,13 @@ class SteppedTransients(Transients):
                 f"individuals cannot be drawn, because survival sums to {most:.4g} in a stage."
             )
         fates = np.pad(survival.T / np.maximum(survival.sum(axis=0), 1)[:, None], ((0, 0), (0, 1)))
-        whole = np.floor(start + 1e-9)
-        rest = (start - whole).clip(0)  # fractions of individuals are placed at random
-        extra = int(rest.sum() + rng.random())
-        vector = whole + (rng.multinomial(extra, rest / rest.sum()) if extra else 0)
+        vector = self._founders(start, rng)
         out, scale = np.full(steps + 1, -np.inf), 0.0
         for time in range(steps + 1):
             if not (total := vector.sum()):
                 break
             out[time], births = scale + np.log(total), reproduction @ vector
-            if scale or max(total, births.sum()) > _COUNTABLE:
+            if scale or max(total, births.sum()) > COUNTABLE:
                 vector, scale = matrix @ vector / total, out[time]
             else:
                 held = np.flatnonzero(vector)

@@ -15,22 +15,20 @@ from uncertain_pm.models.dynamics import AllStarts, Transients
 from uncertain_pm.models.integral.demography import spectrum_of
 from uncertain_pm.models.integral.operator import Operator
 from uncertain_pm.models.integral.states import State
-from uncertain_pm.models.stepping import SteppedTransients, Stepper
+from uncertain_pm.models.stepping import COUNTABLE, SteppedTransients, Stepper
 
 if TYPE_CHECKING:
     from uncertain_pm.models.integral.model import Integral
+
+
+class _Unclassed(np.ndarray):
+    """A start that says nothing of lifelong classes, so that chance gives each founder its own."""
 
 
 class IntegralTransients(SteppedTransients):
     def __init__(self, model: "Integral") -> None:
         super().__init__(model)
         self._model = model
-        if any(state.classes for state in model.layout.states):
-            dealt = (
-                "The founders are dealt into the lifelong classes in fixed proportions. If theirs "
-                "are left to chance, extinction is likelier."
-            )
-            self.fates = (*self.fates, dealt)
 
     def _matrix(self, point: Values) -> Any:
         return self._model.sparse(point)
@@ -69,7 +67,17 @@ class IntegralTransients(SteppedTransients):
             else:
                 counts = np.full(state.mesh, fields.number(amount, name) / state.mesh)
             layout.part(vector, numbers[name])[0] = np.outer(state.class_weights, counts)
-        return super().start(vector, point)
+        vector, words = super().start(vector, point)
+        return vector.view(_Unclassed), words
+
+    def _founders(self, start: Floats, rng: np.random.Generator) -> Floats:
+        vector, layout = super()._founders(np.asarray(start), rng), self._model.layout
+        for k, state in enumerate(layout.states):
+            counts = layout.part(vector, k)
+            if state.classes and isinstance(start, _Unclassed) and counts.sum() < COUNTABLE:
+                drawn = rng.multinomial(counts.sum(axis=1).astype(np.int64), state.class_weights)
+                counts[:] = np.moveaxis(drawn, -1, 1)
+        return vector
 
     def _by_state(self, given: Any) -> Mapping[str, Any]:
         """The start as a number or a formula for each state, if it was given so."""
@@ -100,16 +108,11 @@ class IntegralTransients(SteppedTransients):
                     f"The start in {state.name} holds {finer:.4g} individuals, but {ours:.4g} on "
                     "this mesh. Use a finer mesh, or a wider density."
                 )
-            wide, wider = (np.nansum(_counts(amount, _stretched(state, k))) for k in (20, 60))
-            if ours < 0.5 and wider > 1.5 * wide > 3 * ours:
+            if not ours or np.nansum(_counts(amount, _stretched(state, 60))) > 1.01 * ours:
                 doubts.append(
-                    f"Of the start in {state.name}, only {ours:.3g} individuals lie within the "
-                    "domain. Are its sizes on the same scale?"
-                )
-            if wide > 1.01 * ours and wider < 1.5 * wide:  # and so it is a density that dies away
-                doubts.append(
-                    f"The start in {state.name} holds {wide:.4g} individuals, but only {ours:.4g} "
-                    "within the domain. Widen it, unless those sizes are impossible."
+                    f"The start in {state.name} reaches beyond the domain, and only the {ours:.4g} "
+                    "individuals within it count. Check that its sizes are on the same scale. If "
+                    "so, widen the domain, unless those sizes are impossible."
                 )
         return doubts
 
