@@ -80,15 +80,20 @@ def studbook(death, **more):
     return upm.read_records(frame, unit="years", end="2020-01-01")
 
 
-def test_deaths_that_share_the_dates_of_censuses():
-    records = studbook([f"{2016 + k % 4}-02-0{1 + k % 3}" for k in range(40)])
-    assert "found at checks about 0.99" in upm.fit_survival(records).warnings
-    few = studbook([f"{year}-02-01" for year in (2016, 2016, 2016, 2017, 2017, 2018, 2018, 2020)])
-    assert "found at checks" in upm.fit_survival(few).warnings
-    biennial = studbook([f"{2016 + 2 * (k % 2)}-02-01" for k in range(20)] + ["2019-12-01"] * 9)
-    assert "Give the option check_interval" in upm.kaplan_meier(biennial, rounded="up").warnings
-    assert "found at checks" in upm.fit_survival(studbook(["2016-02-01"] * 20)).warnings
-    assert "found at checks" not in upm.fit_survival(records, rounded="up").warnings
+@pytest.mark.parametrize("days", [1, 3, 28])
+def test_dates_of_death_are_questioned_until_the_user_says_what_they_are(days):
+    records = studbook([f"{2016 + k % 4}-02-{1 + k % days:02}" for k in range(40)])
+    for fit in (upm.fit_survival, upm.kaplan_meier):
+        assert "happened on its date" in fit(records).warnings
+        assert "Give the option check_interval" in fit(records, rounded="up").warnings
+        assert fit(records, rounded="no").warnings == ""
+    assert upm.fit_survival(records, rounded="up", check_interval=1).warnings == ""
+
+
+def test_ages_that_count_as_exact_get_a_note():
+    records = pd.DataFrame({"age": np.random.default_rng(1).exponential(3, 50), "died": 1})
+    assert "taken as exact" in upm.fit_survival(records).notes
+    assert "taken as exact" not in upm.fit_survival(records, rounded="no").notes
 
 
 def test_placeholders_for_the_living():

@@ -300,7 +300,7 @@ def test_the_fits_and_records_can_be_sent_to_other_processes(write):
     fit, records = pickle.loads(
         pickle.dumps((upm.kaplan_meier, upm.read_records(write("s.csv", STUDBOOK))))
     )
-    assert fit(records).events == 3
+    assert fit(records, rounded="no").events == 3
     assert json.loads(json.dumps(records.attrs)) == records.attrs  # as Parquet stores them
 
 

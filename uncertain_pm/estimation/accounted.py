@@ -15,17 +15,16 @@ from uncertain_pm.estimation import fits, survival
 from uncertain_pm.estimation.columns import (
     about,
     account,
-    between_checks,
     files_of,
     in_file,
+    is_dated,
     need,
     places,
     refuse_repeated_ids,
 )
 from uncertain_pm.estimation.records import check_records, column
-from uncertain_pm.estimation.rounding import COARSE
-from uncertain_pm.estimation.survival import read_classes
-from uncertain_pm.reading import Reading, doubting
+from uncertain_pm.estimation.rounding import ADVICE
+from uncertain_pm.reading import Reading, doubting, noting
 
 _P = ParamSpec("_P")
 _Needs = Callable[[Mapping[str, Any]], Mapping[str, Any]]
@@ -66,12 +65,12 @@ def _accounted(fit: Callable[_P, xr.Dataset], needs: _Needs) -> Callable[_P, xr.
             need(given["offspring"], "id", "age", "offspring")
             given["offspring"], more = _narrowed(given["offspring"], _COUNTS, "count")
             reading += more
-        implausible = _implausible(records, needed) + _at_censuses(records, given)
+        implausible = _implausible(records, needed)
         try:
             result = fit(*call.args, **call.kwargs)
         except ModelError as error:  # the reading may be its true cause
             raise ModelError(" ".join([str(error), *implausible.doubts])) from error.__cause__
-        reading += implausible
+        reading += implausible + _timing(records, given, result)
         warn(reading.doubts)
         for key, lines in (("warnings", reading.doubts), ("notes", reading.notes)):
             result.attrs[key] = "\n".join([*result.attrs[key].splitlines(), *lines])
@@ -118,26 +117,24 @@ def _implausible(records: pd.DataFrame, needed: list[str]) -> Reading:
     return doubting(*(about(records, text) for text in doubts))
 
 
-def _at_censuses(records: pd.DataFrame, given: Mapping[str, Any]) -> Reading:
-    """Ages hide that deaths were found at checks, where births are spread over the year."""
-    if (rounded := given.get("rounded", "no")) == "no" or not (gap := between_checks(records)):
+def _timing(records: pd.DataFrame, given: Mapping[str, Any], result: xr.Dataset) -> Reading:
+    """What was assumed of deaths, if the fit has not said so. Dates cannot show it for certain."""
+    rounded, said = given.get("rounded", "no"), result.attrs["warnings"]
+    if rounded == "no" or not column(records, "died", 0).any():
         return Reading()
-    if rounded is not None:
-        doubt = f"the dates suggest checks about {gap:.3g} apart. Give the option check_interval."
-        unlike = given["check_interval"] is None and not 0.8 < gap < 1.25
-        return doubting(*[about(records, doubt)] * unlike)
-    dead = column(records, "age")[column(records, "died") > 0]
-    classes = np.diff(read_classes(given.get("classes")))
-    if not len(dead) or min([dead.mean(), *classes]) > COARSE * gap:
-        return Reading()
-    return doubting(
-        about(
-            records,
-            f"the deaths seem to have been found at checks about {gap:.3g} apart, and were taken "
-            "to have happened on their dates. If they were found later, survival is too high: set "
-            "the option rounded to 'up', and check_interval. Otherwise set rounded to 'no'.",
+    if rounded is None and "option rounded" not in said:
+        if not is_dated(records):
+            return noting(f"The ages at death were taken as exact. {ADVICE}")
+        doubt = (
+            "each death was taken to have happened on its date. If deaths were found at checks, "
+            "survival is too high: set the option rounded to 'up', and check_interval. Otherwise "
+            "set rounded to 'no'."
         )
-    )
+        return doubting(about(records, doubt))
+    if rounded and is_dated(records) and not given["check_interval"] and "check_int" not in said:
+        doubt = "the checks were taken to be one unit of age apart. Give the option check_interval."
+        return doubting(about(records, doubt))
+    return Reading()
 
 
 def _warmth(given: Mapping[str, Any]) -> dict[str, bool]:

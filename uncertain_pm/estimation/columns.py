@@ -43,9 +43,9 @@ def files_of(frame: Any) -> tuple[Path, ...]:
     return tuple(map(Path, _read(frame, "files", ()))) if isinstance(frame, pd.DataFrame) else ()
 
 
-def between_checks(frame: pd.DataFrame) -> float:
-    """The time between checks that the dates of death suggest, or 0."""
-    return float(_read(frame, "checks", 0.0))
+def is_dated(frame: pd.DataFrame) -> bool:
+    """Whether its ages were worked out from dates."""
+    return "age" in _read(frame, "behind", {})
 
 
 def in_file(frame: pd.DataFrame) -> AbstractContextManager[None]:

@@ -118,11 +118,11 @@ def placed_breeding(lives: Lives, rounded: Any, interval: Any) -> tuple[Lives, s
         seen = np.where(lives.within > 0, lives.died_by - lives.within, grid.before(lives.age))
         # Unless young were found beside dead mothers, breeding shows only in the living.
         found, expected = _bred_and_died(lives, seen, unit or 1)
-        if 0.1 * expected < found < 0.6 * expected and found > 4:
+        if found > max(4, 0.1 * expected):
             doubts.append(
-                f"{found:.0f} first bred in the interval in which they died, where about "
-                f"{expected:.0f} would be expected. If young are found beside only some dead "
-                "mothers, the curve is biased: count first breeding only in the living."
+                f"{found:.0f} first bred in the interval in which they died. The curve is then "
+                "biased, above all if young are found beside only some dead mothers. Count first "
+                "breeding only in the living."
             )
         if found <= 0.3 * expected:
             lives = lives._replace(barren_until=np.where(dead, seen, lives.barren_until))

@@ -155,7 +155,7 @@ def question_the_lost(table: Table, states: Any, died: Floats) -> None:
 def ages_from_dates(
     table: Table, known: Mapping[str, int], states: Any, calendar: Calendar
 ) -> dict[str, Floats]:
-    """`age`, `died` and perhaps `entry_age`; and `checks`, the time between any that show."""
+    """`age`, `died` and perhaps `entry_age`."""
     order = calendar.order or order_of(
         cell for key in DATES if key in known for cell in table.cells(known[key])
     )
@@ -230,26 +230,9 @@ def ages_from_dates(
             f"those with no last date ({undated.sum():,}) count as alive at the end."
         )
     ages = {"age": _ages(birth, last, calendar.days), "died": 1.0 * dead}
-    ages["checks"] = np.array([_between_checks(birth, death, seen) / calendar.days])
     if "entry" in known:
         ages["entry_age"] = _ages(birth, np.where(np.isnan(entry), birth, entry), calendar.days)
     return ages
-
-
-def _between_checks(birth: Floats, death: Floats, seen: Floats) -> float:
-    """In days, from how long before death they were last seen, or from dates that bunch."""
-    unseen, days = (death - seen)[death >= seen], np.sort(death[~np.isnan(death)])
-    found = [np.median(unseen)] if len(unseen) else []
-    # Between the first tenth and the last, nearly all of the time lies in a few gaps.
-    gaps = np.sort(np.diff(days[len(days) // 10 : len(days) - len(days) // 10]))[::-1]
-    if len(days) >= 10 and gaps[: len(gaps) // 3].sum() > 0.9 * gaps.sum():
-        found.append(gaps[np.searchsorted(np.cumsum(gaps), gaps.sum() / 2)])
-    dates, counts = np.unique(days, return_counts=True)
-    if len(dates) > 1 and len(days) >= 5 and counts[counts > 1].sum() > 0.7 * len(days):
-        found.append(np.median(np.diff(dates)))
-    if len(days) >= 5 and counts.max() > len(days) / 2:  # one census found most of them
-        found.append(np.median((death - birth)[death == dates[np.argmax(counts)]]))
-    return float(gap) if (gap := max(found, default=0)) > 1 else 0.0
 
 
 def _ages(birth: Floats, later: Floats, days: float) -> Floats:

@@ -155,7 +155,6 @@ def records_of(
                 {},
                 {key: known[key] for key in known if key not in _OF_LIVES},
             )
-        checks = float(lives.pop("checks", [0])[0])
         data, headings = _columns(table, known, lives, behind, faults)
         for key in data.keys() & {"stage", "fate"} if staged and named else ():
             data[key] = [named.get(code_of(label), label) for label in data[key]]
@@ -174,7 +173,6 @@ def records_of(
         "headings": headings,
         "behind": behind,
         "faults": faults,
-        "checks": checks,
     }
     return frame
 
