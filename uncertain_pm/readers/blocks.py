@@ -6,19 +6,18 @@ may pass for a matrix, so a square that other numbers touch is read only if thei
 them.
 """
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise, product
+from collections.abc import Sequence
+from itertools import pairwise
 
 from uncertain_pm import limits
-from uncertain_pm.errors import ModelError, listed, shown
-from uncertain_pm.readers import labels
+from uncertain_pm.errors import ModelError, shown
 from uncertain_pm.readers.account import could_matter
-from uncertain_pm.readers.cells import filled, is_blank, is_datum
+from uncertain_pm.readers.cells import filled, is_datum
 from uncertain_pm.readers.grid import Block, Grid
 from uncertain_pm.readers.islands import find_islands
 from uncertain_pm.readers.kinds import REFUSALS, kind_of
-from uncertain_pm.readers.labels import is_margin, is_total, text_of
-from uncertain_pm.readers.numerals import is_numeral
+from uncertain_pm.readers.labelled import find_labelled
+from uncertain_pm.readers.labels import is_margin, text_of
 from uncertain_pm.readers.rectangles import other_kind, with_labels
 from uncertain_pm.readers.sheet import table_span, uneven_lines
 from uncertain_pm.readers.surroundings import claim_titles
@@ -28,7 +27,7 @@ RANGE_ADVICE = "If only a part of it is the matrix, give that with the option ra
 
 def find_blocks(grid: Grid) -> list[Block]:
     """The matrices in the order of reading. If there is none, the error says why."""
-    blocks = [block for anchor in _labelled(grid) for block in anchor]
+    blocks = [block for anchor in find_labelled(grid) for block in anchor]
     labelled, refusal = list(blocks), None
     if not blocks:
         try:
@@ -70,108 +69,6 @@ def _in_other_table(grid: Grid, block: Block, labelled: bool) -> bool:
         if all(cell != "" and not grid.is_entry(cell) for cell in over) and kind_of(cells):
             return True
     return False
-
-
-def _labelled(grid: Grid) -> Iterator[list[Block]]:
-    """Each matrix with matching labels, and those that share its header or its side."""
-    for i, j in product(range(grid.height - 2), range(grid.width - 2)):
-        corner, first = grid.cells[i][j], grid.cells[i][j + 1]
-        if first == "" or grid.cells[i + 1][j] == "" or grid.used[i + 1, j + 1]:
-            continue
-        if grid.is_entry(first) and (grid.is_slot(corner) and not is_blank(corner)):
-            continue
-        if not (size := _matching(grid, i, j)):
-            continue
-        body = [grid.cells[i + k][j + 1 : j + 1 + size] for k in range(1, size + 1)]
-        if grid.used[i + 1 : i + 1 + size, j + 1 : j + 1 + size].any() or not any(
-            map(filled, body)
-        ):
-            continue
-        first_block = Block(range(i + 1, i + 1 + size), range(j + 1, j + 1 + size), i, j)
-        family = [
-            Block(rows, columns, i, j)
-            for rows in _repeats_down(grid, first_block)
-            for columns in _repeats_across(grid, first_block)
-        ]
-        for block in family:
-            grid.claim(block)
-            if len(block.rows) != size or not _has_stages(grid, first_block, block.rows):
-                block.problem = (
-                    f"{grid.span(block.rows, block.columns)} does not have one row for each of "
-                    f"the stages {listed(grid.across(first_block))}."
-                )
-        yield family
-
-
-def _matching(grid: Grid, i: int, j: int) -> int:
-    """How many of the cells right of a corner name the same stages as those below it."""
-    best = 0
-    for key in labels.KEYS:
-        across: dict[str, str] = {}
-        down: set[str] = set()
-        for k in range(1, limits.STAGES + 2):
-            a, b = grid.at(i, j + k), grid.at(i + k, j)
-            if is_blank(a) or is_blank(b) or is_total(a) or is_total(b):
-                break
-            if key(text_of(a)) in across or key(text_of(b)) in down:
-                break
-            across[key(text_of(a))] = text_of(a)
-            down.add(key(text_of(b)))
-            if k > max(best, 1) and across.keys() == down:
-                names = list(across.values())
-                if not all(map(is_numeral, names)) or labels.rising(names):
-                    best = k
-    return best
-
-
-def _has_stages(grid: Grid, block: Block, rows: Sequence[int]) -> bool:
-    down = [text_of(grid.at(i, block.side or 0)) for i in rows]
-    return bool(labels.matched(grid.across(block), down))
-
-
-def _repeats_down(grid: Grid, block: Block) -> list[range]:
-    """The rows of each matrix under one header. Among several, one may be faulty."""
-    stages, side = grid.down(block), block.side or 0
-    found, sound = [range(block.rows[0], block.rows[-1] + 1)], 1
-    beside = [grid.at(i, side - 1) if side else "" for i in block.rows]
-    by_id = beside[0] != "" and set(beside) <= {beside[0], ""}  # an id from the first row on
-    while True:
-        start = found[-1].stop
-        while start < min(found[-1].stop + 2, grid.height) and not filled(
-            [grid.cells[start][j] for j in block.columns]
-        ):
-            if text_of(grid.at(start, side)) in stages:
-                break
-            start += 1  # past a title
-        rows = range(start, start + len(stages))
-        ids = [grid.at(i, side - 1) if side else "" for i in rows]
-        if by_id:
-            new = (k for k, x in enumerate(ids) if x not in ("", ids[0]))
-            rows = rows[
-                : next((k for k in new if text_of(grid.at(rows[k], side)) == stages[0]), None)
-            ]
-        else:  # without ids to go by, the stages in rotation are the end of one and another's start
-            names = [text_of(grid.at(i, side)) for i in rows]
-            turns = (k for k in range(1, len(names)) if [*names[k:], *names[:k]] == list(stages))
-            rows = rows[: next(turns, None) if len(names) > 2 else None]
-        if _has_stages(grid, block, rows):
-            found, sound = [*found, rows], sound + 1
-            continue
-        names = [text_of(grid.at(i, side)) for i in rows]
-        count = next((k for k, x in enumerate(names) if not x or (k and x == stages[0])), len(rows))
-        if not set(names[:count]) & set(stages):
-            named = by_id and all(grid.at(x[0], side - 1) not in ("", beside[0]) for x in found[1:])
-            return found if sound > 1 or named else found[:1]
-        found.append(rows[:count])
-
-
-def _repeats_across(grid: Grid, block: Block) -> Iterator[Sequence[int]]:
-    stages, columns = grid.down(block), block.columns
-    while True:
-        yield columns
-        columns = range(columns[-1] + 1, columns[-1] + 1 + len(stages))
-        if not labels.matched([text_of(grid.at(block.header or 0, j)) for j in columns], stages):
-            return
 
 
 def _crowded(grid: Grid, block: Block) -> str:

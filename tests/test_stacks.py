@@ -1,0 +1,49 @@
+"""In a stack of matrices, a fault in any one costs only that one."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+import uncertain_pm as upm
+
+pytestmark = pytest.mark.usefixtures("quiet")
+
+YEARS, STAGES = ["wet", "dry", "burnt"], ["seed", "small", "large"]
+#: The headings before the stages, and the cells under them in a year's row k.
+LAYOUTS = {
+    "an id in each row": (["year"], lambda year, k: [year]),
+    "an id in the first row": (["year"], lambda year, k: [year * (k == 0)]),
+    "two ids": (["site", "year"], lambda year, k: ["A", year]),
+    "empty lines": ([], lambda year, k: []),
+}
+FAULTS = {
+    "missing": lambda row: [],
+    "twice": lambda row: [row, row],
+    "misnamed": lambda row: [["oops", *row[1:]]],
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_faulty_row(write, layout, fault):
+    headings, ids = LAYOUTS[layout]
+    for size, faulty, place in product((2, 3), range(3), range(3)):
+        matrices = np.random.default_rng(size).uniform(0.1, 0.9, (3, size, size)).round(2)
+        lines = [[*headings, "stage", *STAGES[:size]]]
+        for number, (year, matrix) in enumerate(zip(YEARS, matrices, strict=True)):
+            rows = [[stage, *map(str, row)] for stage, row in zip(STAGES, matrix, strict=False)]
+            if number == faulty:
+                rows[place % size : place % size + 1] = FAULTS[fault](rows[place % size])
+            lines += [[*ids(year, k), *row] for k, row in enumerate(rows)]
+            lines += [[""] * (size + 1)] * (not headings)
+        found = upm.read_collection(write("stack.csv", "\n".join(map(",".join, lines))))
+        right = np.abs(np.linalg.eigvals(matrices)).max(axis=1)
+        right[faulty] = np.nan
+        np.testing.assert_allclose(found.analyse().growth_rate, right, err_msg=str(lines))
+        assert not headings or list(found) == YEARS
+
+
+def test_a_start_vector_under_a_matrix_is_no_second_one(write):
+    text = "site,stage,a,b\nA,a,0,2\n,b,0.5,0\n\nstart,a,100\n,b,20\n"
+    assert upm.load(write("one.csv", text)).growth_rate() == pytest.approx(1)
