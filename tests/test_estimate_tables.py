@@ -303,3 +303,10 @@ def test_an_end_that_mark_prints_as_one(write, quiet):
     table = "name,estimate,se,ci_low,ci_high\ns,0.9525741,0.3614133,0.3112753E-05,1.0000000"
     model = upm.load(write("m.csv", "0,1\n0.5,s"), parameters=write("p.csv", table))
     assert_allclose(upm.compare(model, seed=1).p_boundary, 0.6462, atol=1e-3)  # a logit of 3 ± 8
+
+
+def test_an_estimate_at_the_boundary_0_is_taken_as_0(write):
+    rates = write("r.csv", "name,estimate,se,lcl,ucl\ns,3e-12,1.5e-9,-2.96e-9,2.97e-9\n")
+    with pytest.warns(upm.ModelWarning, match="at a boundary"):
+        model = upm.load(write("a.csv", ",y,a\ny,0,2\na,0.5,s\n"), parameters=rates)
+    assert model.growth_rate() == pytest.approx(1, abs=1e-14)

@@ -55,6 +55,9 @@ def describe(given: Mapping[str, Any]) -> Described:
     if sd == 0 or (ends and ends[0] == ends[1] and sd is None and centres):
         doubt = f"({facts}) counts as known exactly. Was the fit at a boundary, or is it rounded?"
         return Described(keys, "", doubt if ends else "")
+    if ends and sd and sd < 1e-5 and 0 <= keys.get("value", 1) < sd / 10 and ends[0] <= 0:
+        doubt = f"({facts}) was taken as exactly 0. Was the fit at a boundary?"
+        return Described(keys | {"value": 0.0}, "", doubt)
     if ends and sd and sd < 1e-3 and abs(keys.get("value", 0) - 1) < sd / 10 + 1e-7:
         doubt = f"({facts}) is all but certain to be 1. Was the fit at a boundary?"
         return Described(keys | {"dist": "normal", "sd": sd}, "", doubt)
