@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -51,7 +51,8 @@ def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
     pages, reading = read_pages(path, options)
     if len(pages) > 1 and pages[0].kind != "row":
         read_sheet(path, options)  # which says how to choose
-    split = [chain for page in pages for chain in _side_by_side(page)]
+    wanted = [str(x) for x in fields.table(options.get("columns", {}), "columns").values()]
+    split = [chain for page in pages for chain in _side_by_side(page, wanted)]
     if len(split) > len(pages):
         named = any(str(x).startswith("chain") for x in pages[0].rows[0][1])
         reading += (noting if named else doubting)(
@@ -71,7 +72,7 @@ def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
     ]
 
 
-def _side_by_side(page: Page) -> list[Page]:
+def _side_by_side(page: Page, wanted: Collection[str]) -> list[Page]:
     """write.csv sets NIMBLE's list of chains under headings such as chain2.phi."""
     (line, header), *body = page.rows
     found = [re.fullmatch(r"(?:chain)?(\d+)\.(\D.*)", str(cell)) for cell in header]
@@ -80,7 +81,9 @@ def _side_by_side(page: Page) -> list[Page]:
         if match:
             chains.setdefault(match[1], {})[match[2]] = k
     whole = sum(map(len, chains.values())) == len(header) - (header[0] == "")
-    whole &= list(chains) == [str(k + 1) for k in range(len(chains))]
+    counted = list(chains) == [str(k + 1) for k in range(len(chains))]
+    whole &= counted or str(header[-1]).startswith("chain")
+    whole &= set(map(str, header)).isdisjoint(wanted)
     whole &= len({tuple(own) for own in chains.values()}) == 1
     if len(chains) < 2 or not whole or any(len(cells) != len(header) for _, cells in body):
         return [page]
