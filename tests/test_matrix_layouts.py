@@ -263,3 +263,28 @@ def test_implausible_outcomes_are_questioned(survival, births, warning):
 def test_a_windows_path_in_double_quotes():
     with pytest.raises(upm.ModelError, match="path with /, or in 'single quotes'"):
         upm.loads('[matrix]\nrows = "C:\\Users\\me\\matrix.csv"')
+
+
+def test_merged_entries_are_never_read_in_silence(tmp_path):
+    import openpyxl
+
+    def merged(cells):
+        book = openpyxl.Workbook()
+        for row in ([None, "a", "b"], ["a", 0.5, 2], ["b", 0.5, 0]):
+            book.active.append(row)
+        book.active.merge_cells(cells)
+        book.save(tmp_path / "merged.xlsx")
+        return upm.load(tmp_path / "merged.xlsx", blanks_as_zero=True)
+
+    with pytest.raises(upm.ModelError, match="B2:C2 are merged"):
+        merged("B2:C2")
+    with pytest.warns(upm.ModelWarning, match="B3 took the number above"):
+        assert merged("B2:B3").matrix()[1, 0] == 0.5
+
+
+def test_a_table_of_rates_is_no_matrix(write):
+    body = "\n1,0.1,0.6,0.1\n2,0.5,0.3,0.2\n3,0.8,0.1,0.9\n"
+    with pytest.raises(upm.ModelError, match="each stage's rates"):
+        upm.load(write("rates.csv", "stage,P,G,F" + body))
+    with pytest.warns(upm.ModelWarning, match="kinds of rates"):
+        upm.load(write("rates.csv", "age,s,g,f" + body))

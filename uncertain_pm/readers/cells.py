@@ -9,6 +9,8 @@ from uncertain_pm.readers.numerals import is_numeral
 
 #: A row's line in the file, and its cells.
 Row = tuple[int, list[object]]
+#: Merged cells: the first row and the one after the last, and the same for columns, from 0.
+Span = tuple[int, int, int, int]
 
 # Excel translates its errors: #WERT!, #¡VALOR!, #NOM?. LibreOffice numbers some of its own.
 _ERROR = re.compile(r"#[¡¿]?[A-ZÀ-ÞА-Я/0_.]{2,14}[!?]|#N/[ABD]|#NV|#ERROR|#{3,}|Err: ?[0-9]{3}")

@@ -8,6 +8,7 @@ _SURVIVAL = {"lx", "nx", "px", "qx", "dx", "sx", "survival", "survivorship", "mo
 _SURVIVAL |= {"survivalrate", "mortalityrate", "deathrate"}
 _BIRTHS = {"mx", "fx", "bx", "lxmx", "fecundity", "fertility", "maternity", "births"}
 _BIRTHS |= {"birthrate", "fecundityrate", "fertilityrate"}
+_RATES = [{"p", "g", "f"}, {"pi", "gi", "fi"}, {"stasis", "growth"}, {"survival", "growth"}]
 _ESTIMATE = {"estimate", "mean", "value", "median", "est", "nominal"}
 _SPREAD = {"se", "sd", "stderror", "var", "variance", "lcl", "ucl", "min", "max", "cilow", "cihigh"}
 _FATES = {"died", "dead", "event", "status", "fate", "death", "lastseen", "dateofdeath"}
@@ -16,6 +17,8 @@ _FATES = {"died", "dead", "event", "status", "fate", "death", "lastseen", "dateo
 REFUSALS = {
     "life table": "this is a life table, not a projection matrix. Life tables are not read from "
     "files: write each age's survival and fertility under [leslie] in a model file.",
+    "rates": "this is a table of each stage's rates, not a projection matrix. Lay them out as a "
+    "square matrix, with a column for each stage now and a row for each stage next.",
     "records": "these are records of individuals, not a projection matrix. The commands stage-fate "
     "and kaplan-meier read them.",
     "parameters": "this is a table of parameters, not a projection matrix. Give it with the option "
@@ -55,6 +58,8 @@ def kind_of(headings: Iterable[object]) -> str | None:
         return "records"
     if age + survival + births > 1:
         return "life table"
+    if any(map(keys.issuperset, _RATES)):
+        return "rates"
     if keys & {"iter", "iteration", "draw", "acceptstat"}:
         return "draws"
     if keys & _ESTIMATE and keys & (_SPREAD | {"name", "parameter"}):

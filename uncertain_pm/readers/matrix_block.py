@@ -9,7 +9,7 @@ from uncertain_pm.errors import ModelError, at, listed, shown, unknown
 from uncertain_pm.formulas.parser import parse
 from uncertain_pm.models.grids import in_order, read_stages
 from uncertain_pm.readers import labels
-from uncertain_pm.readers.cells import Text, Unsaved, is_blank, is_error, quoted
+from uncertain_pm.readers.cells import Merged, Text, Unsaved, is_blank, is_error, quoted
 from uncertain_pm.readers.grid import MISSING, Block, Grid
 from uncertain_pm.readers.numerals import is_numeral
 from uncertain_pm.reading import Reading, doubting, noting
@@ -30,6 +30,7 @@ def read_block(grid: Grid, block: Block, transpose: bool) -> MatrixFile:
         raise ModelError(block.problem)
     name, size, guesses = grid.page.name, len(block.rows), list(block.guesses)
     _check_lengths(grid, block)
+    guesses += _merged(grid, block)
     entries = [[_entry(grid, block, i, j) for j in range(size)] for i in range(size)]
     across, down = _stages(grid, block, guesses)
     if across and down:
@@ -69,6 +70,18 @@ def _check_lengths(grid: Grid, block: Block) -> None:
             )
 
 
+def _merged(grid: Grid, block: Block) -> list[str]:
+    """One number for several entries could be that of each, of the first, or their sum."""
+    lines, columns = [grid.lines[i] for i in block.rows], [grid.columns[j] for j in block.columns]
+    if across := grid.page.merged_across(lines, columns):
+        raise ModelError(
+            f"the cells {listed(across)} are merged. Unmerge them, and give each entry its number."
+        )
+    places = ((i, j) for i in block.rows for j in block.columns) if grid.page.merges else ()
+    down = [grid.address(*p) for p in places if isinstance(grid.at(*p), Merged) and grid.at(*p)]
+    return [f"{listed(down)} took the number above, with which it is merged."] * bool(down)
+
+
 def _stages(grid: Grid, block: Block, guesses: list[str]) -> tuple[list[str], list[str]]:
     """The labels along the top and down the side in one spelling, less any that only count."""
     across, down = grid.across(block), grid.down(block)
@@ -90,6 +103,11 @@ def _stages(grid: Grid, block: Block, guesses: list[str]) -> tuple[list[str], li
         return [], down
     if same and not all(count is not None for count in counts):
         return same
+    if counts[0] is None and counts[1] is not None and across and _names_rows(grid.corner(block)):
+        guesses.append(
+            f"its rows are numbered, and were taken for the stages {listed(across)}. If those "
+            "columns are kinds of rates, this is no projection matrix."
+        )
     across, down = ([] if n is not None else x for n, x in zip(counts, (across, down), strict=True))
     if across and down:
         if not labels.abbreviated(across, down):
@@ -101,6 +119,11 @@ def _stages(grid: Grid, block: Block, guesses: list[str]) -> tuple[list[str], li
         guesses.append(f"the rows {listed(down)} were taken for the stages {listed(across)}.")
         return across, []
     return across, down
+
+
+def _names_rows(corner: object) -> bool:
+    """R and pandas number rows under an empty corner, or one of their own making."""
+    return corner not in ("", "X", "...1", "Unnamed: 0")
 
 
 def _sign_of_rows_now(grid: Grid, block: Block) -> str:

@@ -5,7 +5,7 @@ A page is a text file, a sheet of a workbook, or a matrix or data frame in an R 
 
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,22 @@ from typing import Any
 from uncertain_pm import fields, limits
 from uncertain_pm.errors import ModelError, listed, shown, unknown
 from uncertain_pm.readers import r_files
-from uncertain_pm.readers.cells import RECALCULATE, Merged, Row, Unsaved, filled, is_error, letters
+from uncertain_pm.readers.cells import (
+    RECALCULATE,
+    Merged,
+    Row,
+    Span,
+    Unsaved,
+    filled,
+    is_blank,
+    is_error,
+    letters,
+)
 from uncertain_pm.readers.delimited import split_table
 from uncertain_pm.readers.r_code import is_r_code, read_r_code
 from uncertain_pm.readers.r_values import RValue, rows_by_name
 from uncertain_pm.readers.text import read_bytes, read_text
-from uncertain_pm.readers.workbooks import is_workbook, workbook_sheets
+from uncertain_pm.readers.workbooks import Worksheet, is_workbook, workbook_sheets
 from uncertain_pm.reading import Reading, doubting, noting
 
 #: The options that settle how a table is read, in Python, in a model file and on the command line.
@@ -40,6 +50,18 @@ class Page:
     delimiter: str = ""
     #: The first and last line and column of the range that the user gave.
     bounds: tuple[int, int, int, int] | None = None
+    merges: tuple[Span, ...] = ()
+
+    def merged_across(self, lines: Collection[int], columns: Collection[int]) -> list[str]:
+        """The merges of a value over several columns that reach into these cells."""
+        rows, found = dict(self.rows) if self.merges else {}, []
+        for top, bottom, left, right in self.merges:
+            value, *rest = [*rows.get(top + 1, [])[left:right], ""]
+            if right - left < 2 or is_blank(value) or rest[:1] == [value]:  # as a date is filled in
+                continue
+            if any(left <= k < right for k in columns) and any(top < k <= bottom for k in lines):
+                found.append(f"{letters(left)}{top + 1}:{letters(right - 1)}{bottom}")
+        return found
 
     def place(self, line: int, column: int) -> str:
         return f"cell {letters(column)}{line}" if self.kind == "cell" else f"{self.kind} {line}"
@@ -79,7 +101,7 @@ def read_pages(path: Path, options: Mapping[str, Any]) -> tuple[list[Page], Read
         titles = [title for title, rows in sheets.items() if next(iter(rows()), None)]
         preferred = [title for title in titles if title.casefold() == options.get("prefer")]
         chosen = [str(wanted)] if wanted is not None and "" not in sheets else preferred or titles
-        pages = [replace(blank, title=title, rows=list(sheets[title]())) for title in chosen]
+        pages = [_page(blank, title, sheets[title]) for title in chosen]
     if len(titles) > 1:
         pages = [replace(page, name=f"{path.name}, {word} {page.title}") for page in pages]
     if others := [title for title in titles if title not in chosen]:
@@ -95,6 +117,11 @@ def read_pages(path: Path, options: Mapping[str, Any]) -> tuple[list[Page], Read
             f"the range {options['range']} is empty." if bounds else "the file holds no table."
         )
     return pages, Reading(files=(path,)) + reading
+
+
+def _page(blank: Page, title: str, rows: Callable[[], Iterable[Row]]) -> Page:
+    merges = rows.merges() if isinstance(rows, Worksheet) else ()
+    return replace(blank, title=title, rows=list(rows()), merges=merges)
 
 
 def _sheets(path: Path, options: Mapping[str, Any]) -> tuple[_Sheets, Page, Reading]:

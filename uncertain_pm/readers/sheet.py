@@ -71,6 +71,10 @@ def sheet_of(page: Page, decimal: str | None, reading: Reading, *, even: bool = 
         noting(f"{page.name}: the decimal mark is a comma.") if numerals.mark == "," else Reading()
     )
     lines = [line for line, _ in rows]
+    if merged := page.merged_across(lines[1:], columns):
+        reading += doubting(
+            f"{page.name}: the merged cells {listed(merged)} count only in their first column."
+        )
     return Sheet(grid, lines, columns, numerals, reading, page.kind, page.name, uneven)
 
 

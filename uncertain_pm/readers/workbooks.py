@@ -11,22 +11,21 @@ import posixpath
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from uncertain_pm import limits
 from uncertain_pm.errors import ModelError
-from uncertain_pm.readers.cells import Merged, Row, Text, Unsaved, check_cells, is_error
+from uncertain_pm.readers.cells import Merged, Row, Span, Text, Unsaved, check_cells, is_error
 from uncertain_pm.readers.numerals import is_numeral
 from uncertain_pm.readers.text import read_bytes
 
-_Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
-#: Merged cells: the first row and the one after the last, and the same for columns, from 0.
-_Spans = Iterable[tuple[int, int, int, int]]
+#: Each sheet gives a function for its rows, and its merged cells.
+_Sheets = dict[str, Callable[[], tuple[Callable[[], Iterable[Iterable[Any]]], Sequence[Span]]]]
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 _DATE = re.compile(r"[0-9]{1,4}([-/. ])\w{1,9}\1[0-9]{2,4}")
@@ -42,17 +41,27 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def workbook_sheets(path: Path) -> dict[str, Callable[[], Iterator[Row]]]:
-    """For each sheet, a function that reads its rows."""
+class Worksheet:
+    """Nothing is read until it is asked for. Calling it gives its rows."""
 
-    def rows(read: Callable[[], Iterable[Iterable[Any]]]) -> Iterator[Row]:
+    def __init__(self, opened: Callable[[], Any]) -> None:
+        self._opened = cache(opened)
+
+    def __call__(self) -> Iterator[Row]:
         with _damage_explained():
-            yield from _rows(read())
+            rows, spans = self._opened()
+            yield from _rows(_filled(rows(), spans))
 
+    def merges(self) -> tuple[Span, ...]:
+        with _damage_explained():
+            return tuple(self._opened()[1])
+
+
+def workbook_sheets(path: Path) -> dict[str, Worksheet]:
     data = read_bytes(path, limits.TABLE_BYTES)
     with _damage_explained(), warnings.catch_warnings(action="ignore"):  # about styles
         sheets = _xls(data) if data.startswith(_OLE) else _zipped(data)
-    return {name: partial(rows, read) for name, read in sheets.items()}
+    return {name: Worksheet(opened) for name, opened in sheets.items()}
 
 
 @contextmanager
@@ -101,7 +110,7 @@ def _zipped(data: bytes) -> _Sheets:
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
 
-    def rows(sheet: Any) -> Iterator[list[Any]]:
+    def opened(sheet: Any) -> Any:
         sheet.reset_dimensions()  # the stated ones can be wrong
         xml, stale = _source(archive, sheet.title)
         unsaved = _unsaved(xml, stale)
@@ -115,13 +124,12 @@ def _zipped(data: bytes) -> _Sheets:
 
         merges = re.findall(rb'mergeCell\s+ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"', xml)
         corners = (range_boundaries(merge.decode()) for merge in merges)
-        spans = [(top - 1, bottom, left - 1, right) for left, top, right, bottom in corners]
-        return _filled(plain(), spans)
+        return plain, [(top - 1, bottom, left - 1, right) for left, top, right, bottom in corners]
 
-    return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
+    return {sheet.title: partial(opened, sheet) for sheet in book.worksheets}
 
 
-def _filled(rows: Iterable[Iterable[Any]], spans: _Spans) -> Iterator[list[Any]]:
+def _filled(rows: Iterable[Iterable[Any]], spans: Iterable[Span]) -> Iterator[list[Any]]:
     """A merged cell's value in the cells that it covers, in rows that hold anything else.
 
     Across columns that is only for a date, since words and numbers there are titles.
@@ -130,7 +138,6 @@ def _filled(rows: Iterable[Iterable[Any]], spans: _Spans) -> Iterator[list[Any]]
     for first, stop, left, right in spans:
         starts.setdefault(first, []).append((stop, left, right))
     carried: dict[int, tuple[int, Any]] = {}
-    heading = True
     for number, row in enumerate(rows):
         cells = list(row)
         carried = {column: pair for column, pair in carried.items() if pair[0] > number}
@@ -140,10 +147,9 @@ def _filled(rows: Iterable[Iterable[Any]], spans: _Spans) -> Iterator[list[Any]]
             if not alone and (isinstance(value, datetime.date) or _DATE.fullmatch(str(value))):
                 check_cells(right)
                 carried |= dict.fromkeys(range(left, right), (stop, value))
-            elif right == left + 1 and not (heading and isinstance(value, str)):
+            elif right == left + 1:
                 carried[left] = stop, value
         if any(cell not in (None, "") for cell in cells):
-            heading &= sum(cell not in (None, "") for cell in cells) < 2
             cells += [None] * (max(carried, default=0) + 1 - len(cells))
             for column, (_, value) in carried.items():
                 if cells[column] != value:  # what a merge hides is not what the sheet shows
@@ -211,10 +217,10 @@ def _xls(data: bytes) -> _Sheets:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
-    def rows(sheet: Any) -> Iterator[list[Any]]:
-        return _filled((map(value, row) for row in sheet.get_rows()), sheet.merged_cells)
+    def opened(sheet: Any) -> Any:
+        return lambda: (map(value, row) for row in sheet.get_rows()), sheet.merged_cells
 
-    return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
+    return {sheet.name: partial(opened, sheet) for sheet in book.sheets()}
 
 
 def _ods(archive: zipfile.ZipFile) -> _Sheets:
@@ -235,7 +241,7 @@ def _ods(archive: zipfile.ZipFile) -> _Sheets:
         number = cell.get(f"{office}value")
         return shown if number is None else float(number)
 
-    def spans(sheet: ElementTree.Element) -> _Spans:
+    def spans(sheet: ElementTree.Element) -> Iterator[Span]:
         number = 0
         for row in sheet.iter(f"{table}table-row"):
             column = 0
@@ -266,8 +272,8 @@ def _ods(archive: zipfile.ZipFile) -> _Sheets:
                 yield from [[]] * empty + [cells] * times
             empty = 0 if cells else empty + times
 
-    root = ElementTree.fromstring(archive.read("content.xml"))
-    return {
-        sheet.get(f"{table}name", ""): (lambda sheet=sheet: _filled(rows(sheet), spans(sheet)))  # type: ignore[misc]
-        for sheet in root.iter(f"{table}table")
-    }
+    def opened(sheet: ElementTree.Element) -> Any:
+        return partial(rows, sheet), list(spans(sheet))
+
+    sheets = ElementTree.fromstring(archive.read("content.xml")).iter(f"{table}table")
+    return {sheet.get(f"{table}name", ""): partial(opened, sheet) for sheet in sheets}
