@@ -174,3 +174,11 @@ def test_a_corner_of_twelve_rates_is_covered_or_called_a_lower_bound(seed):
         if rare.lower_bound
         else abs(rare.probability - truth) < 3 * rare.error
     )
+
+
+def test_the_error_covers_a_sum_of_shares_that_were_never_seen():
+    counts = {"a": 0, "b": 1, "c": 0, "d": 20, "e": 3}
+    model = upm.matrix_model([["2 * (a + b + c)"]], dirichlet=[{"counts": counts}])
+    found = [upm.compare(model, seed=seed) for seed in range(12)]
+    scores = [(x.p_boundary - stats.beta(2.5, 24).sf(0.5)) / x.p_boundary_error for x in found]
+    assert np.abs(scores).max() < 3 and abs(np.mean(scores)) < 0.7

@@ -3,7 +3,7 @@
 Scores are drawn from a mixture of normals, and each that lands on the side counts with its weight.
 No shape is assumed of the boundary, so a window is counted however narrow it is. Each route has a
 normal of unit spread, which keeps the weights bounded. The chief ones have a second, which pilot
-draws fit to where the probability lies. Two more, about the origin, cover what the routes miss.
+draws fit to where the probability lies. Three more guard against what those miss.
 """
 
 from dataclasses import dataclass, replace
@@ -21,7 +21,9 @@ from uncertain_pm.sampling.design import Design
 
 _PILOTS, _PILOT_SHARE, _MOST_IN_PILOT = 5, 0.07, 30_000
 _MOST_FITTED = 16
-_ABOUT_THE_ORIGIN, _FITTED = 0.05, 0.65  # of all the draws, twice; of those of a route
+_GUARDS = (0.05, 0.05, 0.3)  # of all the draws
+_MOST_WIDENED = 24  # dimensions
+_FITTED = 0.65  # of those of a route
 _FEW = 100  # effective draws, below which their spread cannot measure the error
 _HEAVIEST = 100  # weights, from which the shape of their tail is judged
 #: Past a Pareto shape of 1/2 weights have no variance, and a mixture can miss much without a sign.
@@ -89,25 +91,30 @@ class _Mixture:
     fitted: dict[int, _Normal]
 
     @cached_property
-    def _spreads(self) -> Floats:
-        """About the origin: the scores' own, and one that reaches as far as the chief route."""
-        return np.sqrt(1 + np.array([0, max((self.routes[:, 0] ** 2).mean(), 0.1)]))
+    def _guards(self) -> list[_Normal]:
+        """The scores' own; one that reaches the chief route; and a wide one where the mass is."""
+        unit, last = np.eye(len(self.routes)), self.fitted[max(self.fitted)]
+        reach = np.sqrt(1 + max((self.routes[:, 0] ** 2).mean(), 0.1))
+        origin, wide = np.zeros(len(unit)), 1 + 2 / len(unit) ** 0.5
+        guards = [_Normal(origin, unit), _Normal(origin, reach * unit)]
+        # In many dimensions a wide normal seldom meets the side.
+        return guards + [_Normal(0.8 * last.mean, wide * unit)] * (len(unit) <= _MOST_WIDENED)
 
     @cached_property
     def _weights(self) -> Floats:
-        """Of the normals at the routes, the fitted ones, and those about the origin."""
+        """Of the normals at the routes, the fitted ones, and the guards."""
         plain, own = self.shares.copy(), self.shares[list(self.fitted)] * _FITTED
         plain[list(self.fitted)] -= own
-        rest = 1 - 2 * _ABOUT_THE_ORIGIN
-        return np.concatenate([rest * plain, rest * own, [_ABOUT_THE_ORIGIN] * 2])
+        guards = _GUARDS[: len(self._guards)]
+        rest = 1 - sum(guards)
+        return np.concatenate([rest * plain, rest * own, guards])
 
     def draw(self, unit: Floats) -> Floats:
         count, scores = len(self.shares), special.ndtri(unit[1:])
         which = np.searchsorted(np.cumsum(self._weights)[:-1], unit[0])
         scores[:, which < count] += self.routes[:, which[which < count]]
-        for k, normal in enumerate(self.fitted.values(), count):
+        for k, normal in enumerate([*self.fitted.values(), *self._guards], count):
             scores[:, which == k] = normal.mean[:, None] + normal.root @ scores[:, which == k]
-        scores[:, which == len(self._weights) - 1] *= self._spreads[1]
         return scores
 
     def weigh(self, scores: Floats) -> tuple[Floats, Floats]:
@@ -117,13 +124,13 @@ class _Mixture:
             [
                 self.routes.T @ scores - (squares + (self.routes**2).sum(axis=0)[:, None]) / 2,
                 *(normal.log_density(scores) for normal in self.fitted.values()),
-                *(-squares / (2 * s**2) - len(scores) * np.log(s) for s in self._spreads),
+                *(normal.log_density(scores) for normal in self._guards),
             ]
         )
         logs += np.log(self._weights)[:, None]
         total = special.logsumexp(logs, axis=0)
         parts = np.exp(logs - total)
-        parts[list(self.fitted)] += parts[count:-2]
+        parts[list(self.fitted)] += parts[count : -len(self._guards)]
         return np.exp(-squares / 2 - total), parts[:count]
 
     def refitted(self, scores: Floats, own: Floats) -> "_Mixture":
