@@ -152,3 +152,10 @@ def test_the_interval_of_a_share_of_a_heavy_tailed_variance_covers():
     model = upm.matrix_model([["exp(a + b + c)"]], parameters=dict.fromkeys("abc", stats.norm()))
     found = [upm.sensitivity(model, method="voi", seed=seed, n=1024) for seed in range(10)]
     assert np.mean([abs(x.S1 - (np.e - 1) / (np.e**3 - 1)) < x.S1_conf for x in found]) >= 0.9
+
+
+def test_prcc_names_an_effect_that_turns():
+    rates = {"s": {"dist": "beta", "mean": 0.7, "sd": 0.06}, "T": {"interval": [15, 25]}}
+    model = upm.matrix_model([[0, "0.9 * exp(-((T - 20) / 8)^2)"], [0.4, "s"]], parameters=rates)
+    with pytest.warns(upm.ModelWarning, match="The effect of T does not go one way"):
+        upm.sensitivity(model, method="prcc", seed=1)

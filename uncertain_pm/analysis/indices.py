@@ -134,3 +134,21 @@ def prcc(inputs: Floats, outputs: Floats) -> tuple[Indices, float]:
             np.arctanh(partial) + np.array([[-_Z95], [_Z95]]) / np.sqrt(count - size - 2)
         )
     return {"prcc": partial, "prcc_low": low, "prcc_high": high}, explained
+
+
+def turns(inputs: Floats, outputs: Floats) -> list[bool]:
+    """For each input, whether the output clearly both rises and falls with it, given the others."""
+    count = len(outputs)
+    ranks = stats.rankdata(np.column_stack([inputs, outputs]), axis=0) / count
+    ranks -= ranks.mean(axis=0)
+    slopes = np.linalg.lstsq(ranks[:, :-1], ranks[:, -1], rcond=None)[0]
+    left, found = ranks[:, -1] - ranks[:, :-1] @ slopes, []
+    for column, slope in zip(ranks[:, :-1].T, slopes, strict=True):
+        classes = int(np.clip(count // 32, 3, 12))
+        own = (left + slope * column)[np.argsort(column, kind="stable")]
+        means = np.array([part.mean() for part in np.array_split(own, classes)])
+        rise = (means - np.minimum.accumulate(means)).max()
+        fall = (np.maximum.accumulate(means) - means).max()
+        noise = left.std() * np.sqrt(2 * classes / count)
+        found.append(bool(min(rise, fall) > max(4.5 * noise, 0.02)))
+    return found

@@ -340,6 +340,11 @@ class _Study:
                 f"The ranks explain only {explained:.0%} of the output. PRCC sees only effects "
                 "that go one way, and may miss a parameter that matters. Compare with sobol."
             )
+        elif bent := list(compress(names, indices.turns(inputs, outputs))):
+            self.doubts.append(
+                f"The effect of {listed(bent)} does not go one way, so its PRCC understates it. "
+                "Compare with sobol."
+            )
         return found
 
     def information(self) -> Indices:

@@ -8,6 +8,7 @@ from uncertain_pm.output.digits import chance, outward, percent
 from uncertain_pm.output.ranking import rivals, tiers
 
 _MOST_TIERS = 5
+_SCREENS = {"mu_star": "Morris's method", "median": "PAWN", "delta": "δ", "prcc": "A PRCC"}
 
 
 def _named(result: xr.Dataset, k: int) -> str:
@@ -46,10 +47,14 @@ def sensitivity(result: xr.Dataset) -> list[str]:
     ranked, what = tiers(result, key), "the side" if result.attrs["output"] == "side" else "λ"
     if key == "voi":
         return _worth_measuring(result, ranked) if ranked else _none_decides(result, what)
+    effect = "rising or falling effect" if key == "prcc" else "effect"
+    limit = f"{_SCREENS.get(key)} gives little weight to an effect in a tail; sobol gives more."
+    limits = [limit] * (key in _SCREENS)
     if not ranked:
-        return [f"No parameter's effect on {what} stands out from the noise."]
+        return [f"No parameter's {effect} on {what} stands out from the noise.", *limits]
     said = f"In order of how much their uncertainty matters to {what}: {_in_order(result, ranked)}."
-    return [said + _the_rest(result, key, ranked, "No effect of {} stands out from the noise.")]
+    nothing = f"No {effect} of {{}} stands out from the noise."
+    return [said + _the_rest(result, key, ranked, nothing), *limits]
 
 
 def _worth_measuring(result: xr.Dataset, ranked: list[list[int]]) -> list[str]:
