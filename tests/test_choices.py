@@ -463,3 +463,35 @@ def test_founders_draw_their_lifelong_classes():
 def test_more_classes_are_not_advised_where_survival_would_pass_1():
     text = said(model({"lifelong": {"dist": "normal", "mean": 0.7, "sd": 0.06}}, "q", "0.2"))
     assert "reaches too far" in text and "Use more" not in text
+
+
+def fishery(steepness):
+    caught = f"0.1 * invlogit({steepness} * (x - L))"
+    survival = f"0.75 * (1 - {caught}) * dnorm(y, 16 + 0.8 * x, 4)"
+    births = "invlogit(0.3 * (x - 50)) * (x / 50)^3 * dnorm(y, 20, 4)"
+    return model(sizes(0, 120, 50), survival, births, {"L": 60})
+
+
+@pytest.mark.parametrize("steepness", [5, 500])
+def test_effects_that_rest_on_the_mesh(steepness):
+    assert "moves unevenly with L" in said(fishery(steepness))
+    text = upm.scenarios(fishery(steepness), scenarios={"higher": {"L": 61}}).warnings
+    assert "the change in λ from higher" in text and "mesh twice as fine" in text
+
+
+def test_effects_that_do_not():
+    assert "L" not in said(fishery(0.3))
+
+
+def test_a_chance_of_decline_that_rests_on_the_last_age():
+    rates = {"b": {"dist": "normal", "mean": -1, "sd": 0.5}, "h": {"value": 0, "limits": [0, 0.9]}}
+    aged = model({"ages": [1, 30]}, "0.95", "exp(b) * (1 - h)", rates)
+    assert "ages up to 60" in upm.compare(aged, seed=1).warnings
+    assert "ages up to 60" in upm.decide(aged, lever="h", confidence=0.999, n=256, seed=1).warnings
+
+
+def test_chance_fates_that_rest_on_max_age():
+    curves = "exp(-0.02 * a)", "exp(-0.06 * max(a - 2, 0))", "3 * exp(-0.3 * r)"
+    keys = dict(zip(("survivorship", "not_yet_breeding", "maternity"), curves, strict=True))
+    found = upm.transient(upm.renewal_model(**keys, max_age=30), demographic=True, steps=5, n=16)
+    assert "The chance of dying out rests on R0" in found.warnings

@@ -126,3 +126,9 @@ def test_few_rows_limit_every_sentence_beside_other_parameters():
     assert "over 81%" in verdict(upm.probability_bounds(model))[0]
     with pytest.warns(upm.ModelWarning, match="more joint draws"):
         upm.decide(model, lever="h", confidence=0.999)
+
+
+def test_draws_that_nothing_uses_limit_no_chance():
+    rate = {"s": {"dist": "normal", "mean": 1.1, "sd": 0.1}}
+    model = upm.matrix_model([["s"]], parameters=rate, draws={"z": list(range(10))})
+    assert upm.compare(model, seed=1).attrs["rows"] == 0

@@ -12,7 +12,7 @@ from uncertain_pm.analysis.boundary import method_name
 from uncertain_pm.analysis.integration import Chance, choose_integrator, integral, sharpened
 from uncertain_pm.analysis.propagate import Sampled
 from uncertain_pm.analysis.result import result, scalar, variable
-from uncertain_pm.analysis.routes import rare_growth_points
+from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.tally import Tally
 from uncertain_pm.errors import at
@@ -105,7 +105,7 @@ def compare(
         basis=chance.basis,
         doubts=doubts,
         notes=notes,
-        points=rare_growth_points(model, p, run.target, run.design.seed),
+        points=deciding_points(model, p, run.target, run.design.seed),
         n=sampled.n,
         solve_for=integrator.name or "",
         method="importance sampling"

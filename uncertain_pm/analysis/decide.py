@@ -21,7 +21,7 @@ from uncertain_pm.analysis.result import (
     scalar,
     variable,
 )
-from uncertain_pm.analysis.routes import rare_growth_points
+from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.sampled_levels import SampledLevels, chance_at
 from uncertain_pm.analysis.sweep import Sweep, sweep
@@ -172,7 +172,7 @@ def decide(
     far = []
     if not worst and np.isfinite(level.level):
         growing = confidence if sign > 0 else 1 - confidence
-        far = rare_growth_points(question.at(level.level), growing, run.target, run.design.seed)
+        far = deciding_points(question.at(level.level), growing, run.target, run.design.seed)
     only = sum(s.enough for s in found.stretches) == 1 and found.short != "searched" and not gaps[0]
     return result(
         "decide",
@@ -192,7 +192,7 @@ def decide(
         no_other_level=int(only),
         settled=int(found.settled),
         range_of="joint draws" if drawn else "uncertainty" if unlimited else "",
-        rows=rest._space.joint.rows,
+        rows=rest._rows,
         uncertain=len(rest.uncertain),
         **scope(rest, Hole(found.undefined, not found.undefined))
         if worst

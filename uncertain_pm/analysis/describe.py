@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from uncertain_pm import fields
+from uncertain_pm.analysis.effects import slope_doubts
 from uncertain_pm.analysis.result import (
     parameter_coordinates,
     require_model,
@@ -94,7 +95,7 @@ def describe(model: Model, *, target: float = 1.0) -> xr.Dataset:
         "from_stage": variable("from_stage", entries, "From stage"),
         **{key: variable(*extra) for key, extra in found.coordinates.items()},
     }
-    doubts, notes = [*model._doubts, *found.doubts], [*notes, *found.notes]
+    doubts, notes = [*model._doubts, *found.doubts, *slope_doubts(model)], [*notes, *found.notes]
     return result(
         "describe",
         model,

@@ -19,7 +19,7 @@ from uncertain_pm.analysis.result import (
     scalar,
     variable,
 )
-from uncertain_pm.analysis.routes import rare_growth_points
+from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
@@ -57,7 +57,7 @@ def probability_bounds(
             "out."
         )
     alone, bases = len(names) == len(model.uncertain), list[Basis]()
-    region = Region.of_uncertainty(model)
+    region, far = Region.of_uncertainty(model), list[dict[str, float]]()
     hole = find_hole(model, region) if alone else Hole("", True)
     for key, sign, word in (("low", -1, "Least"), ("high", 1, "Greatest")):
         if alone:
@@ -78,7 +78,7 @@ def probability_bounds(
             doubts += [f"{place}: {doubt}" for doubt in own]
             chance = sharpened(here, chance_of_growth(here, workers=workers), 1, workers)
             p, error = chance[:2]
-            far = rare_growth_points(here.model, p * (sign > 0), run.target, run.design.seed)
+            far += deciding_points(here.model, p, run.target, run.design.seed)
             if chance.undefined > max(0.01 * min(p, 1 - p), error, 1e-15):
                 doubts.append(
                     f"{place}, the model is undefined with a probability of about "
@@ -107,7 +107,7 @@ def probability_bounds(
         points=[
             dict(zip(names, variables[f"point_{k}"].values, strict=True)) for k in ("low", "high")
         ]
-        + ([] if alone else far),
+        + far,
         basis=max(bases, key=["exact", "proved", "sampled", "searched"].index),
         doubts=doubts + hole_doubts(hole),
         notes=notes + ([] if alone else assumptions(here.model)),

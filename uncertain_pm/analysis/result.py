@@ -85,7 +85,7 @@ def assumptions(model: Model) -> list[str]:
             "and the seed are. That takes them as independent: for MCMC draws, thin them to their "
             "effective number."
         )
-    elif rows := model._space.joint.rows:
+    elif rows := model._rows:
         notes.append(
             f"Whole rows are taken from {rows:,} joint draws. However large n is, those limit a "
             f"probability to a standard error of up to {0.5 / rows**0.5:.2g}, which the sentences "
@@ -172,7 +172,7 @@ def result(
     words = {
         "model_source": model.source,
         "time_step": model.time_step,
-        "rows": model._space.joint.rows,
+        "rows": model._rows,
         "fixed": ", ".join(f"{name} = {value:.10g}" for name, value in model._fixed.items()),
     }
     return assemble(

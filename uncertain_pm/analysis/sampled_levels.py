@@ -35,7 +35,7 @@ class SampledLevels(Levels):
         super().__init__(question)
         self._swept, self._doubts = swept, list[str]()
         self._rows = question.rest._space.rows_alone
-        self._some_rows = question.rest._space.joint.rows
+        self._some_rows = question.rest._rows
         self._solve_for = choose_integrator(question.rest, None, question.run.target).name
         self.chance = cache(self._chance)
         wanted = question.confidence

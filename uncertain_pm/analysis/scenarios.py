@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from uncertain_pm.analysis.effects import scenario_doubts
 from uncertain_pm.analysis.propagate import HEAVY_TAIL
 from uncertain_pm.analysis.result import assumptions, result, sampled_basis, texts, variable
 from uncertain_pm.analysis.run import Run
@@ -60,6 +61,7 @@ def scenarios(
             fixed = model.fix(**values)
             new = [*fixed._sampling_doubts, *fixed._choices.doubts(run.target)]
             doubts += [f"In the scenario {name}: {d}" for d in new if d not in known]
+    doubts += scenario_doubts(model, given)
 
     def rates_of(draws: Values, count: int) -> Floats:
         found = np.empty((len(cases), count))

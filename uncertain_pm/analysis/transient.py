@@ -140,6 +140,9 @@ def transient(
     }
     said = {"threshold": threshold or 0.0, "demographic": int(bool(demographic))}
     numerical = _numerical(run, start, sampled[:, :-1], inertia) if model._choices else []
+    if demographic and model._choices:  # chance fates weigh late offspring as R0 does
+        lifetimes = model._dynamics.demography(nominal, ()).doubts
+        numerical += [f"The chance of dying out rests on R0. {x}" for x in lifetimes if "R0" in x]
     return result(
         "transient",
         model,

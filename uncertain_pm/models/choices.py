@@ -231,10 +231,37 @@ class Choices:
             compared = found.compared("the inertia", partial(_differs, inertia, _COURSE * inertia))
             return found, compared and compared[1]
 
-        quiet = (
-            c for c in self._choices if self._by_choice(0.0).keys().isdisjoint((c.name, *c.parts))
-        )
-        return list(_warnings(map(words, quiet)).values()) if inertia > 0 else []
+        return list(_warnings(map(words, self._quiet)).values()) if inertia > 0 else []
+
+    def doubts_about_effects(
+        self, values: Values, names: Sequence[str], per: Floats, least: Floats
+    ) -> list[str]:
+        """An effect can be far off where λ is not. Each is λ's change at a point, over its `per`.
+
+        One that moves by a tenth counts, if that is more than its `least`.
+        """
+
+        def effect(model: Dynamics, some: Values) -> Floats:
+            change = model.growth_rate(some) - model.growth_rate(self._nominal)
+            return np.asarray(change / some[" per"])
+
+        def words(choice: Choice) -> tuple[Finding, str | None]:
+            found = _findings(choice, effect, values, ours)
+            for finding, name, floor in zip(found, names, least, strict=True):
+                rank = partial(_differs, finding.ours, max(_COURSE * abs(finding.ours), floor))
+                if compared := finding.compared(name, rank):
+                    return finding, compared[1]
+            return found[0], None
+
+        values = {**values, " per": per}
+        ours = effect(self._dynamics, values)
+        return list(_warnings(map(words, self._quiet)).values())
+
+    @property
+    def _quiet(self) -> list[Choice]:
+        """Those that have no warning at the nominal point."""
+        known = self._by_choice(0.0).keys()
+        return [c for c in self._choices if known.isdisjoint((c.name, *c.parts))]
 
     def doubts_in_draws(self, draws: Values) -> list[str]:
         if not self:
@@ -269,8 +296,7 @@ class Choices:
         """
         if not self or not count_of(values):
             return []
-        ours, known = self._dynamics.growth_rate(values), self._by_choice(0.0).keys()
-
+        ours = self._dynamics.growth_rate(values)
         limits = np.broadcast_to(most, len(ours))
 
         def words(choice: Choice) -> tuple[Finding, str | None]:
@@ -288,8 +314,7 @@ class Choices:
                     return found[k], f"{where}, as at {place or 'the nominal values'}, {said}"
             return found[0], None
 
-        unsaid = (c for c in self._choices if known.isdisjoint((c.name, *c.parts)))
-        return list(_warnings(map(words, unsaid)).values())
+        return list(_warnings(map(words, self._quiet)).values())
 
 
 def lifetime_doubts(

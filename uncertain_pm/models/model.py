@@ -13,6 +13,7 @@ from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.models.choices import Choices
 from uncertain_pm.models.dynamics import Dynamics
 from uncertain_pm.models.pinning import widening
+from uncertain_pm.models.priors import pull_of_priors
 from uncertain_pm.parameters.space import Space
 from uncertain_pm.reading import Reading
 from uncertain_pm.sampling.design import Design
@@ -133,6 +134,13 @@ class Model:
         used = set(self._dynamics.names) - self._space.frozen
         return [name for name in self.parameters if name in used]
 
+    @property
+    def _rows(self) -> int:
+        """How many joint draws limit what is known of λ: none, if only other parameters move it."""
+        space = self._space
+        idle = space.joint.columns.keys().isdisjoint(self._dynamics.names)
+        return space.rows_alone if idle else space.joint.rows
+
     def _checked(self, name: str, values: Any) -> Floats:
         """The user's values for a parameter, as an array."""
         parameter = self._space[name]
@@ -210,6 +218,7 @@ class Model:
             *self._doubts,
             *self._dynamics.doubts_about(draws, self._space.nominal),
             *numerical,
+            *pull_of_priors(self._space, self._dynamics, draws),
             *self._pinning_doubts,
         )
 

@@ -35,6 +35,11 @@ class Parameter:
     doubts: tuple[str, ...] = ()
 
     @property
+    def is_counted(self) -> bool:
+        """Whether its distribution is a posterior, from successes or events."""
+        return ", from " in self.uncertainty
+
+    @property
     def mass_cut(self) -> float:
         """The share of the distribution that the limits cut off."""
         return 1 - self.distribution.mass_kept if self.distribution else 0.0
