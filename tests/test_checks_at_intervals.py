@@ -191,3 +191,20 @@ def test_a_date_that_is_merged_across_holds_for_both_columns(tmp_path):
     book.active.merge_cells("B2:C2")
     book.save(tmp_path / "r.xlsx")
     assert upm.read_records(tmp_path / "r.xlsx")["died"].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(("from_birth", "warned"), [(5, True), (60, False)])
+def test_a_class_that_few_were_watched_into(from_birth, warned):
+    entry = np.where(np.arange(120) < from_birth, 0, 0.3)
+    age = entry + np.random.default_rng(1).exponential(3, 120)
+    found = upm.kaplan_meier(
+        pd.DataFrame({"age": age, "died": 1, "entry_age": entry}), classes=[0, 1]
+    )
+    assert ("most entered later" in found.warnings) == warned
+
+
+def test_times_of_day_and_words_of_death_are_not_dropped_in_silence():
+    records = pd.DataFrame({"birth": "2020-06-01 06:00", "death": ["2020-06-02 20:00"] * 3})
+    records["cause"] = "hit by a car on the road"
+    text = upm.kaplan_meier(upm.read_records(records), rounded="no").warnings
+    assert "times of day were left out" in text and "cause was not used" in text

@@ -2,6 +2,7 @@
 
 import json
 import runpy
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -331,3 +332,25 @@ def test_a_census_that_hides_deaths_or_young(quiet):
     assert "Hardly any from year 2002" in said(("new", 2003, "adult", 0))
     assert "leading zeros" in said(("7", 2002, "adult", 0))
     assert "If they are offspring" in said(("x", 2001, "adult", 0), ("x", 2002, "dead", 3))
+
+
+@pytest.mark.parametrize(("ages", "warned"), [(3, False), (15, True)])
+def test_priors_that_add_up_over_many_stages(ages, warned):
+    survival = np.diag([0.9] * (ages - 1), -1)
+    births = [[0] * (ages - 1) + ["f"], *[[0] * ages] * (ages - 1)]
+    model = upm.matrix_model(
+        survival=survival,
+        reproduction=births,
+        sample_sizes=[20] * ages,
+        parameters={"f": {"dist": "gamma", "mean": 2, "sd": 0.1}},
+    )
+    with warnings.catch_warnings(action="ignore"):
+        assert ("the prior adds" in upm.propagate(model, n=64).warnings) == warned
+
+
+def test_a_mark_with_a_stages_name_is_questioned(quiet):
+    stage = ["young", "flowering"] * 20
+    records = pd.DataFrame({"stage": stage, "fate": ["flowering", "young", "dead", "dead"] * 10})
+    records = records.assign(Flowering=[0, 1] * 20, fruits=[0, 3] * 20)
+    model = upm.stage_fate_model(records, offspring={"fruits": "young"})
+    assert "Flowering counted as offspring too" in upm.describe(model).warnings

@@ -10,6 +10,7 @@ from uncertain_pm.arrays import Floats
 from uncertain_pm.estimation import curves
 from uncertain_pm.parameters.families import JEFFREYS
 
+_FEW = 20
 _Z95 = float(special.ndtri(0.975))
 
 
@@ -79,4 +80,17 @@ def doubts(times: curves.Times, steps: curves.Steps, edges: list[float], step: f
             )
         elif own.value == 1:
             found.append(f"None died at {ages}, but survival could be as low as {own.low:.3g}.")
+        if own.value < 1 and (few := _few_at_first(times, start, end)):
+            found.append(
+                f"Only {few} were watched in part of {ages}, and most entered later. The "
+                "risk at that time is poorly known, so the interval may be too narrow."
+            )
     return found
+
+
+def _few_at_first(times: curves.Times, start: float, end: float) -> int:
+    """Greenwood's variance adds nothing for ages at which few were watched and none died."""
+    ages = np.linspace(start, end, 41)[:-1, None] + 1e-9 * (end - start)
+    watched = ((times.entry < ages) & (ages <= times.end)).sum(axis=1)
+    later = np.maximum.accumulate(watched[::-1])[::-1]
+    return int(min(watched[(watched < _FEW) & (2 * watched < later)], default=0))

@@ -20,6 +20,7 @@ from uncertain_pm.reading import Reading, doubting, noting
 READ = "reading"
 _MOST_NAMED = 40
 _LONGEST_CODE = 3  # words
+_OF_DEATH = re.compile(r"(?i)death|dead|died|kill|mortal|cause|fate|status")
 _ROW_NAMES = re.compile(r"|X|\.\.\.1|Unnamed: 0|column 1")
 
 
@@ -110,10 +111,12 @@ def refuse_repeated_ids(frame: pd.DataFrame) -> None:
 
 
 def _could_matter(frame: pd.DataFrame, column: Any) -> bool:
-    """Whether a column holds numbers, dates or codes, rather than nothing, prose or row names."""
+    """Whether a column holds numbers, dates, codes or word of deaths, and not other prose."""
     values = frame[[column]].to_numpy(object).ravel()  # the name may stand twice
     return not holds_row_numbers(frame, column) and any(
-        code_of(x) != BLANK and len(str(x).split()) <= _LONGEST_CODE for x in values
+        len(str(x).split()) <= _LONGEST_CODE or _OF_DEATH.search(f"{column} {x}")
+        for x in values
+        if code_of(x) != BLANK
     )
 
 

@@ -68,6 +68,7 @@ def read_offspring(
                 )
                 for name, each in table.items()
             }
+    chosen = set(entered)
     others = [name for name in names if not any(name in table for table in entered.values())]
     free = [c for c in free if c not in entered]
     # A frame's own name for a column counts too: read_records can map one to "offspring".
@@ -90,6 +91,14 @@ def read_offspring(
         values = _counted(records, name, names, start)
         for stage, each in table.items():
             counts[:, names.index(stage)] += each * values
+        # A mark of the stage itself, or of flowering, can have a stage's name too.
+        own = start == names.index(next(iter(table), names[0]))
+        marks = 0 < own.sum() < len(own) and (values == own).all()
+        if name not in chosen and values.any() and (chosen or marks):
+            records.say(
+                f"the column {heading_of(frame, name)} counted as offspring too, because of its "
+                "name. If it does, give it with the option offspring. If not, rename it."
+            )
         parts = (stage + f" (× {each:g})" * (each != 1) for stage, each in table.items())
         records.roles[name] = f"offspring in {' and '.join(parts)}"
     refuse(frame, (counts > 1e15).any(axis=1), "the number of offspring is too large to be a count")

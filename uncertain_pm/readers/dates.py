@@ -61,6 +61,14 @@ def readings(cell: object) -> dict[str, datetime.date]:
     return found
 
 
+def has_time(cell: object) -> bool:
+    """Whether a date comes with a time of day other than midnight."""
+    if isinstance(cell, datetime.datetime):
+        return cell.time() != datetime.time()
+    found = _TIME.search(cell) if isinstance(cell, str) else None
+    return bool(found and not re.match(r".0?0:00(:00)?(?![:\d])", found[0]))
+
+
 def order_of(cells: Iterable[object]) -> str | None:
     """The order that the first date which reads only one way shows."""
     return next((next(iter(found)) for found in map(readings, cells) if len(found) == 1), None)

@@ -13,7 +13,7 @@ from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.estimation.codes import BLANK, USUAL, code_of, said
 from uncertain_pm.estimation.columns import plain
 from uncertain_pm.readers.account import runs
-from uncertain_pm.readers.dates import half_swapped, order_of, read_date, readings
+from uncertain_pm.readers.dates import half_swapped, has_time, order_of, read_date, readings
 from uncertain_pm.readers.numerals import is_missing
 from uncertain_pm.readers.record_layout import DATES, refuse_broken_cells
 from uncertain_pm.readers.table import Table
@@ -25,6 +25,7 @@ _ANSWERS = {
     **dict.fromkeys(("died", "dead", "death", "event"), ("dead", "alive")),
     **dict.fromkeys(("alive", "survived", "censored"), ("alive", "dead")),
 }
+_BRIEF = 100  # days of life, in which a part of one matters
 _NEVER = date(2500, 1, 1).toordinal()  # databases write 9999-12-31
 _SAID = {"left": "alive when last seen", "": "nothing"}
 
@@ -219,6 +220,11 @@ def ages_from_dates(
         table.account.doubt(
             "some dates are text, and all that the spreadsheet took for dates fall on days 1 to "
             "12. It has probably swapped their days and months: read the original file."
+        )
+    if any(has_time(x) for key in DATES if key in known for x in table.cells(known[key])):
+        brief = np.median(last - birth) < _BRIEF
+        (table.account.doubt if brief else table.account.note)(
+            "the times of day were left out, so ages are whole days. For finer ones, give ages."
         )
     if (gone := undated & (states == "left")).any():
         table.account.doubt(
