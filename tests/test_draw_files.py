@@ -39,7 +39,7 @@ def test_warm_up_that_the_file_marks_is_left_out_and_named(write, text):
     [
         "chain,f,s\n1,7,7\n1,1,0.1\n2,8,8\n2,2,0.2",
         "iter,f,s\n1,7,7\n2,1,0.1\n1,8,8\n2,2,0.2",
-        "Iteration,Parameter,value\n1,f,7\n2,f,1\n3,f,2\n1,s,7\n2,s,0.1\n3,s,0.2",
+        "Chain,Iteration,Parameter,value\n1,1,f,7\n1,2,f,1\n1,3,f,2\n1,1,s,7\n1,2,s,0.1\n1,3,s,0.2",
     ],
 )
 def test_the_option_warmup_counts_in_each_chain(write, text):
@@ -142,3 +142,22 @@ def test_chains_side_by_side(write, monkeypatch, quiet):
     )
     model = upm.loads('[draws]\nfile = "d.csv"\nwarmup = 5\n[matrix]\nrows = [["s + f"]]')
     assert_allclose(np.sort(upm.propagate(model).growth_rate), np.r_[115:131, 235:250] / 100)
+
+
+@pytest.mark.parametrize("counter", [True, False])
+def test_warm_up_of_each_chain_in_long_form(write, quiet, counter):
+    rows = [(k, name, 9 if k % 5 < 2 else 1) for name in "fs" for k in range(10)]
+    lines = [("iteration", "parameter", "value"), *rows]
+    write("long.csv", "\n".join(",".join(map(str, row[not counter :])) for row in lines))
+    text = '[draws]\nfile = "long.csv"\nwarmup = 2\nchains = 2\n[matrix]\nrows = [["f * s"]]'
+    assert upm.propagate(upm.load(write("m.toml", text))).growth_mean == 1
+
+
+def test_two_fits_are_not_pooled_in_silence(write):
+    frame = 'structure(list(s = c({})), class = "data.frame", row.names = c(NA, -2L))'.format
+    write("d.txt", f"list(prior = {frame('1, 3')}, posterior = {frame('2, 2.5')})")
+    text = '[matrix]\nrows = [["s"]]\n[draws]\nfile = "d.txt"\n'
+    with pytest.warns(upm.ModelWarning, match="prior, posterior were pooled"):
+        upm.describe(upm.load(write("m.toml", text)))
+    chosen = upm.load(write("m.toml", text + 'sheet = "posterior"'))
+    assert upm.propagate(chosen).growth_mean == 2.25

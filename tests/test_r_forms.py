@@ -158,3 +158,11 @@ def test_what_an_r_object_says_of_itself(write, quiet):
     assert "give the option transpose" in upm.check(model).warnings
     parts = "list(matU = matrix(c(0.1, 0.3, 0, 0.8), 2), matF = matrix(c(0, 0, 2, 0), 2))"
     assert "survival alone" in upm.check(upm.load(write("UF.R", parts), id="matU")).warnings
+
+
+def test_times_keep_their_own_zone_and_long_integers_their_value():
+    from uncertain_pm.readers.r_values import RValue
+
+    midnight = {"class": RValue(["POSIXct"]), "tzone": RValue(["Australia/Sydney"])}
+    assert str(RValue([1582981200.0], midnight).cells()[0]) == "2020-03-01 00:00:00"
+    assert RValue([5 * 5e-324], {"class": RValue(["integer64"])}).cells() == [5.0]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from scipy import special
 
 from uncertain_pm import fields, limits
 from uncertain_pm.arrays import Floats
-from uncertain_pm.errors import ModelError, shown
+from uncertain_pm.errors import ModelError, listed, shown
 from uncertain_pm.readers.cells import filled
 from uncertain_pm.readers.numerals import is_missing, is_numeral
 from uncertain_pm.readers.pages import Page, read_pages
@@ -46,11 +46,21 @@ def chain_of_each_row(table: Table) -> list[str]:
     return ["" if is_missing(label) else label for label in labels]
 
 
-def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
-    """The file's table of draws; or those of an R list of chains."""
+def read_chains(
+    path: Path, options: Mapping[str, Any], names_in: Callable[[Table], int | None]
+) -> list[Table]:
+    """The file's table of draws; or those of an R list of chains.
+
+    `names_in` finds the column that names the parameters, if a table is in long form.
+    """
     pages, reading = read_pages(path, options)
     if len(pages) > 1 and pages[0].kind != "row":
         read_sheet(path, options)  # which says how to choose
+    if not _are_chains(titles := [page.title for page in pages]):
+        reading += doubting(
+            f"{path.name}: its tables {listed(titles)} were pooled, as the chains of one fit. If "
+            "they are not, choose one with the option sheet."
+        )
     wanted = [str(x) for x in fields.table(options.get("columns", {}), "columns").values()]
     split = [chain for page in pages for chain in _side_by_side(page, wanted)]
     if len(split) > len(pages):
@@ -67,9 +77,14 @@ def read_chains(path: Path, options: Mapping[str, Any]) -> list[Table]:
     several = isinstance(options.get("file"), list) and len(options["file"]) > 1
     alone = len(tables) == 1 and not several and not _setting(comments, "method|save_warmup")
     chains = options.get("chains", None if alone else 1)
-    return [
-        _draws_of(_without_summaries(x), comments, options.get("warmup"), chains) for x in tables
-    ]
+    tables = list(map(_without_summaries, tables))
+    return [_draws_of(x, comments, options.get("warmup"), chains, names_in(x)) for x in tables]
+
+
+def _are_chains(titles: list[str]) -> bool:
+    """Whether they are one table, or the numbered items of one list."""
+    stem = re.sub(r"(?i)(^| )(chain.?)?1$", r"\1\2", titles[0])
+    return len(titles) == 1 or titles == [f"{stem}{k + 1}" for k in range(len(titles))]
 
 
 def _side_by_side(page: Page, wanted: Collection[str]) -> list[Page]:
@@ -125,7 +140,9 @@ def _marked(table: Table, column: int) -> list[int]:
     return rows
 
 
-def _draws_of(table: Table, comments: Mapping[int, str], given: Any, chains: Any) -> Table:
+def _draws_of(
+    table: Table, comments: Mapping[int, str], given: Any, chains: Any, names: int | None
+) -> Table:
     """`given` is the number of warm-up draws, and `chains` that of chains in it, if known."""
     header, *rows = table.sheet.rows
     repeats = [k for k, row in enumerate(rows) if row == header]
@@ -136,7 +153,8 @@ def _draws_of(table: Table, comments: Mapping[int, str], given: Any, chains: Any
         marked += _marked(table, k)
     if given is not None:
         count = fields.whole(given, "warmup", 0, limits.TABLE_CELLS)
-        marked += _first(table, _as_chains(table, runs, chains if count else 1), count)
+        for own in _by_parameter(table, runs, names):
+            marked += _first(table, _as_chains(table, own, chains if count else 1), count)
     marked = sorted(set(marked) - set(repeats))
     if len(marked) + len(repeats) == len(rows):
         raise ModelError("all its rows are warm-up.")
@@ -172,10 +190,21 @@ def _stans_warm_up(table: Table, run: list[int], comments: Mapping[int, str]) ->
     return run[: -(-int(count) // max(int(thin) if thin.isdecimal() else 1, 1))]
 
 
+def _by_parameter(table: Table, runs: list[list[int]], names: int | None) -> list[list[list[int]]]:
+    """In long form, each parameter's rows are a series of draws of their own."""
+    if names is None:
+        return [runs]
+    labels, found = table.labels(names), dict[str, list[list[int]]]()
+    for k, run in enumerate(runs):
+        for row in run:
+            found.setdefault(labels[row], [[] for _ in runs])[k].append(row)
+    return [[run for run in own if run] for own in found.values()]
+
+
 def _as_chains(table: Table, runs: list[list[int]], chains: Any) -> list[list[int]]:
     """R's as.matrix puts the chains one under another, with nothing to tell them apart."""
     if chains is None:
-        if len(runs) == 1 and not any(chain_of_each_row(table)) and not _restarts(table):
+        if len(runs) == 1 and not any(chain_of_each_row(table)) and not _restarts(table, runs[0]):
             table.account.doubt(
                 "it was taken as one chain, so warm-up was left out only at its start. Give the "
                 "number of its chains as chains under [draws]."
@@ -184,14 +213,15 @@ def _as_chains(table: Table, runs: list[list[int]], chains: Any) -> list[list[in
     count = fields.whole(chains, "chains", 1, len(table))
     if count == 1 or len(runs) > 1 or any(chain_of_each_row(table)):
         return runs
-    if len(table) % count:
-        raise ModelError(f"its {len(table):,} rows cannot be {count} chains of one length.")
-    return [part.tolist() for part in np.split(np.arange(len(table)), count)]
+    if len(rows := runs[0]) % count:
+        raise ModelError(f"its {len(rows):,} draws cannot be {count} chains of one length.")
+    return [part.tolist() for part in np.split(np.array(rows), count)]
 
 
-def _restarts(table: Table) -> bool:
+def _restarts(table: Table, rows: list[int]) -> bool:
     """Whether a column counts the draws, and comes back to its first number."""
-    counts = (table.labels(k) for k, x in enumerate(table.headings) if key_of(x) in _STEPS[:-1])
+    columns = (k for k, x in enumerate(table.headings) if key_of(x) in _STEPS[:-1])
+    counts = ([table.sheet.rows[row + 1][k] for row in rows] for k in columns)
     return any(own[0] in own[1:] and not is_missing(own[0]) for own in counts)
 
 

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -41,10 +42,11 @@ def read_draws(
     reading = Reading()
     mapping = fields.table(options.get("columns", {}), "columns")
     mapping = {name: fields.text(heading, name) for name, heading in mapping.items()}
+    names_in = partial(_column_of_names, wanted=set(mapping.values()) or used)
     for path in paths:
         with at(path.name):
-            for table in read_chains(path, options):
-                long = _column_of_names(table, set(mapping.values()) or used)
+            for table in read_chains(path, options, names_in):
+                long = names_in(table)
                 found, chain = (
                     _wide(table, mapping, used)
                     if long is None
@@ -86,7 +88,8 @@ def _warnings_beside(path: Path) -> Reading:
 def draw_names(paths: Sequence[Path], options: Mapping[str, Any]) -> list[str]:
     """The names by which formulas might use the draws."""
     words: set[str] = set()
-    for table in (table for path in paths for table in read_chains(path, options)):
+    whole = {key: x for key, x in options.items() if key != "warmup"}
+    for table in (x for path in paths for x in read_chains(path, whole, lambda _: None)):
         words.update(table.headings, *(table.labels(k) for k in _columns_of_text(table)))
     spellings = (as_name, flattened, _with_brackets)
     return sorted({name for word in words for spelt in spellings if is_name(name := spelt(word))})

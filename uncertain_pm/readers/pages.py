@@ -95,19 +95,22 @@ def read_pages(path: Path, options: Mapping[str, Any]) -> tuple[list[Page], Read
         wanted = sheet or wanted
     sheets, blank, reading = _sheets(path, options)
     word = "sheet" if blank.kind == "cell" else "R object"
-    if wanted is not None and "" not in sheets and str(wanted) not in sheets:
+    named = [str(wanted)] * (str(wanted) in sheets) or [
+        title for title in sheets if blank.kind == "row" and title.startswith(f"{wanted} ")
+    ]  # an R list stands for its items
+    if wanted is not None and "" not in sheets and not named:
         raise unknown(word, str(wanted), sheets)
     with warnings.catch_warnings(action="ignore"):  # openpyxl's, about extensions
         titles = [title for title, rows in sheets.items() if next(iter(rows()), None)]
         preferred = [title for title in titles if title.casefold() == options.get("prefer")]
-        chosen = [str(wanted)] if wanted is not None and "" not in sheets else preferred or titles
+        chosen = named if wanted is not None and "" not in sheets else preferred or titles
         pages = [_page(blank, title, sheets[title]) for title in chosen]
     if len(titles) > 1:
         pages = [replace(page, name=f"{path.name}, {word} {page.title}") for page in pages]
     if others := [title for title in titles if title not in chosen]:
         expected = wanted is not None or {t.casefold() for t in others} <= {"matrix", "parameters"}
         reading += (noting if expected else doubting)(
-            f"{path.name}: the {word} {chosen[0]} was read here, and not {listed(others)}."
+            f"{path.name}: the {word} {listed(chosen)} was read here, and not {listed(others)}."
         )
     if bounds:
         pages = [_within(page, bounds) for page in pages]

@@ -2,16 +2,20 @@
 
 import datetime
 import math
+import struct
+import zoneinfo
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from uncertain_pm.errors import ModelError
+from uncertain_pm.errors import ModelError, shown
 from uncertain_pm.readers.cells import Row, Text, check_cells
 from uncertain_pm.readers.numerals import is_numeral
 
 _DENSE = {"dgeMatrix", "dsyMatrix", "dpoMatrix", "corMatrix"}
+_FEWEST_DRAWS = 100  # in a list of vectors; a shorter one may hold a matrix and its start
 _EPOCH = datetime.datetime(1970, 1, 1)
+_UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.UTC)
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,23 @@ class RValue:
         kinds, levels = self.attribute("class"), self.attribute("levels")
         unit = 86_400 if "Date" in kinds else 1 if "POSIXct" in kinds else 0
 
+        zone = _zone(self.attribute("tzone")) if unit == 1 else None
+
         def cell(item: Any) -> object:
+            if "integer64" in kinds and isinstance(item, float):  # bit64 hides it in a double
+                whole = struct.unpack("<q", struct.pack("<d", item))[0]
+                return "NA" if whole == -(2**63) else float(whole)
             if item is None or (isinstance(item, float) and math.isnan(item)):
                 return "NA"
             if isinstance(item, float) and levels:
                 item = levels[int(item) - 1] or "NA"
             if isinstance(item, float):
+                if unit == 1:
+                    return (
+                        (_UTC_EPOCH + datetime.timedelta(seconds=item))
+                        .astimezone(zone)
+                        .replace(tzinfo=None)
+                    )
                 return _EPOCH + datetime.timedelta(seconds=item * unit) if unit else item
             text = str(item).upper() if isinstance(item, bool) else item
             if not isinstance(text, str):
@@ -48,6 +63,18 @@ class RValue:
             return Text(text.strip()) if is_numeral(text.strip()) else text.strip()
 
         return [cell(item) for item in self.items]
+
+
+def _zone(names: list[Any]) -> datetime.tzinfo | None:
+    """The time zone in which R shows a time. None is that of this computer, as it is in R."""
+    if not names or not names[0]:
+        return None
+    try:
+        return datetime.UTC if names[0] in ("UTC", "GMT") else zoneinfo.ZoneInfo(names[0])
+    except (KeyError, OSError, ValueError):
+        raise ModelError(
+            f"its time zone, {shown(names[0])}, is not known here. Save the times as dates."
+        ) from None
 
 
 def tables_in(value: RValue, name: str = "") -> Iterator[tuple[str, list[list[object]] | None]]:
@@ -62,6 +89,8 @@ def tables_in(value: RValue, name: str = "") -> Iterator[tuple[str, list[list[ob
         yield from tables_in(_unpacked(value), name)
     elif "draws_array" in value.attribute("class") and len(shape) == 3:
         yield name, _draws(value, shape)
+    elif listed and (draws := _series(value)):
+        yield name, draws
     elif listed:
         axes = value.attribute("dimnames")  # tapply names its list so
         names = value.attribute("names") or (axes[0].items if len(axes) == 1 else [])
@@ -145,6 +174,24 @@ def _draws(value: RValue, shape: list[int]) -> list[list[object]]:
     return [[".chain", *value.attribute("dimnames")[2].cells()], *rows]
 
 
+def _series(value: RValue) -> list[list[object]] | None:
+    """A list with each parameter's draws, as JAGS's sims.list: a vector, or a column for each."""
+    names, items = value.attribute("names"), value.items
+    shapes = [x.attribute("dim") or [len(x.items)] for x in items]
+    plain = all(isinstance(number, float | None) for x in items for number in x.items)
+    if not (plain and all(names) and len(names) == len(items) and min(map(len, shapes)) == 1):
+        return None
+    count, columns = int(shapes[0][0]), list[list[object]]()
+    if count < _FEWEST_DRAWS or any(shape[0] != count or len(shape) > 2 for shape in shapes):
+        return None
+    for name, item in zip(names, items, strict=True):
+        cells, width = item.cells(), len(item.items) // count
+        for k in range(width):
+            heading = f"{name}[{k + 1}]" if width > 1 else name
+            columns.append([heading, *cells[k * count : (k + 1) * count]])
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
 def _named_vector(value: RValue) -> list[Row] | None:
     """Such as coef(fit), if it is all that a file holds."""
     while len(value.items) == 1 and isinstance(value.items[0], RValue):
@@ -171,7 +218,7 @@ def rows_by_name(value: RValue) -> tuple[dict[str, list[Row]], list[str]]:
             while key in tables:
                 key = f"{name} ({(copy := copy + 1)})"
             tables[key] = list(enumerate(rows, 1))
-    except (AttributeError, IndexError, KeyError, OverflowError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, OSError, OverflowError, TypeError, ValueError) as error:
         if isinstance(error, ModelError):
             raise
         raise ModelError("the R object's names or sizes do not fit its contents.") from error
