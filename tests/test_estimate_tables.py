@@ -310,3 +310,9 @@ def test_an_estimate_at_the_boundary_0_is_taken_as_0(write):
     with pytest.warns(upm.ModelWarning, match="at a boundary"):
         model = upm.load(write("a.csv", ",y,a\ny,0,2\na,0.5,s\n"), parameters=rates)
     assert model.growth_rate() == pytest.approx(1, abs=1e-14)
+
+
+def test_lower_and_upper_limits_could_be_an_interval(write):
+    rates = write("r.csv", "name,estimate,lower limit,upper limit\ns,0.7,0.5,0.85\n")
+    with pytest.warns(upm.ModelWarning, match="call them ci_low and ci_high"):
+        upm.describe(upm.load(write("a.csv", ",y,a\ny,0,2\na,0.5,s\n"), parameters=rates))

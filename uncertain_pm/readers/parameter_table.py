@@ -102,6 +102,10 @@ def _settle_roles(table: Table, columns: dict[str, int]) -> list[int]:
     """Drop the roles that this table has no use for. Return the columns taken for a CI on trust."""
     if "dist" not in columns:
         columns.pop("mode", None)
+    if {"ci", "ci low"} <= columns.keys() and all(map(is_numeral, table.cells(columns["ci"]))):
+        if not set(table.numbers(level := columns.pop("ci")).tolist()) <= {0.95, 95}:
+            raise ModelError(f"the column {table.headings[level]} gives a level other than 95%.")
+        table.account.use(level, "the level of the intervals")
     if "ci low" in columns:
         for key in columns.keys() & {"90 low", "90 high"}:
             table.account.leave(columns.pop(key), "The 95% interval is used.", matters=False)
@@ -203,6 +207,12 @@ def _account(
         account.doubt(
             f"the % in the heading {heading} is only a label: 80 counts as 80. For a share, write "
             "80% or 0.8."
+        )
+    ends = [table.headings[columns[k]] for k in ("limits low", "limits high") if k in columns]
+    if any(re.match("(?i)lower|upper", heading) for heading in ends):
+        account.doubt(
+            f"{listed(ends)} were taken as limits that the rates cannot pass. For a 95% confidence "
+            "interval, call them ci_low and ci_high; otherwise limit_low and limit_high."
         )
     if bare and (len(bare) < len(found) or columns.keys() & {"sd", "variance", "ci low"}):
         account.doubt(
