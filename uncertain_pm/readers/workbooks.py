@@ -20,6 +20,7 @@ from xml.etree import ElementTree
 
 from uncertain_pm import limits
 from uncertain_pm.errors import ModelError
+from uncertain_pm.readers import superscripts
 from uncertain_pm.readers.cells import Merged, Row, Span, Text, Unsaved, check_cells, is_error
 from uncertain_pm.readers.numerals import is_numeral
 from uncertain_pm.readers.text import read_bytes
@@ -108,7 +109,8 @@ def _zipped(data: bytes) -> _Sheets:
     import openpyxl
     from openpyxl.utils.cell import range_boundaries
 
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    source = io.BytesIO(superscripts.xlsx_raised(archive) or data)
+    book = openpyxl.load_workbook(source, read_only=True, data_only=True)
 
     def opened(sheet: Any) -> Any:
         sheet.reset_dimensions()  # the stated ones can be wrong
@@ -218,7 +220,15 @@ def _xls(data: bytes) -> _Sheets:
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     def opened(sheet: Any) -> Any:
-        return lambda: (map(value, row) for row in sheet.get_rows()), sheet.merged_cells
+        def plain() -> Iterator[list[Any]]:
+            for i, row in enumerate(sheet.get_rows()):
+                runs = (sheet.rich_text_runlist_map.get((i, j)) for j in range(len(row)))
+                yield [
+                    superscripts.xls_raised(x.value, own, book.font_list) if own else value(x)
+                    for x, own in zip(row, runs, strict=True)
+                ]
+
+        return plain, sheet.merged_cells
 
     return {sheet.name: partial(opened, sheet) for sheet in book.sheets()}
 
@@ -275,5 +285,6 @@ def _ods(archive: zipfile.ZipFile) -> _Sheets:
     def opened(sheet: ElementTree.Element) -> Any:
         return partial(rows, sheet), list(spans(sheet))
 
-    sheets = ElementTree.fromstring(archive.read("content.xml")).iter(f"{table}table")
+    superscripts.ods_raise(root := ElementTree.fromstring(archive.read("content.xml")))
+    sheets = root.iter(f"{table}table")
     return {sheet.get(f"{table}name", ""): partial(opened, sheet) for sheet in sheets}
