@@ -122,3 +122,10 @@ def test_a_missing_row_shifts_no_later_year(write, quiet):
     del years[1][0]
     text = "\n".join([",,a,b,c", *(row for year in years for row in year)])
     assert_allclose(upm.read_collection(write("c.csv", text)).analyse().growth_rate, [1, np.nan, 3])
+
+
+@pytest.mark.parametrize(("first", "size"), [(0, 3), (1, 10)])
+def test_entries_whose_place_is_not_clear_are_no_descriptions(write, first, size):
+    names = [f"a{i + first}{j + first}" for i, j in np.ndindex(size, size)]
+    with pytest.raises(upm.ModelError, match="look like entries"):
+        upm.read_collection(write("c.csv", ",".join(names) + "\n" + ",".join(["1"] * len(names))))

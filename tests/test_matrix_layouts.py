@@ -144,7 +144,7 @@ def test_no_part_of_a_table_passes_for_a_matrix(saved, text, message):
     [
         ("0,1,0\n1,0.5,1\n2,0.2,2", "counts like ages"),
         ("0,2,2\n0.5,0.3,0.8\n0.5,2.3,2.8", "look like totals"),
-        (",a,b,dead\na,0,1,0\nb,0.5,0.5,0\ndead,0.5,0.5,1", "counts the dead"),
+        (",a,b,dead\na,0,1,0\nb,0.5,0.5,0\ndead,0.5,0.5,1", "those are the dead"),
         (beside("0,1\n1,0", "1,1\n1,1") + "\n\n" + beside("2,1\n1,0", "1,1\n1,3"), "empty rows"),
     ],
 )
@@ -288,3 +288,30 @@ def test_a_table_of_rates_is_no_matrix(write):
         upm.load(write("rates.csv", "stage,P,G,F" + body))
     with pytest.warns(upm.ModelWarning, match="kinds of rates"):
         upm.load(write("rates.csv", "age,s,g,f" + body))
+
+
+def test_a_footnote_mark_is_no_digit(tmp_path):
+    import openpyxl
+    from openpyxl.cell.rich_text import CellRichText, TextBlock
+    from openpyxl.cell.text import InlineFont
+
+    book = openpyxl.Workbook()
+    book.active.append([0, CellRichText("12", TextBlock(InlineFont(vertAlign="superscript"), "1"))])
+    book.active.append([0.1, 0.5])
+    book.save(tmp_path / "marked.xlsx")
+    with pytest.raises(upm.ModelError, match="'12¹', not a number"):
+        upm.load(tmp_path / "marked.xlsx")
+
+
+def test_the_dead_are_questioned_wherever_they_stand(write):
+    with pytest.warns(upm.ModelWarning) as said:
+        upm.describe(upm.load(write("m.csv", ",D,S,A\nD,1,0.7,0.5\nS,0,0,1.1\nA,0,0.3,0.5\n")))
+    assert any("all in D stay there" in str(x.message) for x in said)
+
+
+@pytest.mark.parametrize(
+    "text", ["a,b,,Start\n0,2,,40\n0.5,0,,20", "a,0,2\nb,0.5,0\n,,\nTotal,0.5,2"]
+)
+def test_margins_that_make_the_page_square(write, quiet, text):
+    model = upm.load(write("m.csv", text))
+    assert model.stages == ("a", "b") and model.matrix().tolist() == [[0, 2], [0.5, 0]]

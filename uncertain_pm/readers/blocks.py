@@ -138,6 +138,11 @@ def _whole(grid: Grid) -> Block:
     if kind := other_kind(grid, block):
         raise ModelError(REFUSALS[kind])
     body = [[grid.cells[i][j] for j in block.columns] for i in block.rows]
+    # Titles and margins can make a page square, and then words or blanks stand among its entries.
+    odd = [cell for row in body for cell in row if not grid.is_slot(cell)]
+    odd = filled(odd) if grid.blanks_as_zero else odd
+    if odd and any(_gaps(grid, block)) and _has_island(grid):
+        raise ModelError(f"it holds more than a matrix. {RANGE_ADVICE}")
     for edge in (body[0], body[-1], [row[0] for row in body], [row[-1] for row in body]):
         words = [cell for cell in filled(edge) if not grid.is_slot(cell)]
         if (
@@ -151,9 +156,20 @@ def _whole(grid: Grid) -> Block:
     return block
 
 
-def _question_gaps(grid: Grid, block: Block) -> None:
+def _has_island(grid: Grid) -> bool:
+    for block in (found := find_islands(grid)):
+        grid.release(block)
+    return bool(found)
+
+
+def _gaps(grid: Grid, block: Block) -> list[bool]:
+    """Whether an empty row lies inside it, and whether an empty column does."""
     rows, columns = [grid.lines[i] for i in block.rows], [grid.columns[j] for j in block.columns]
-    gaps = [any(b > a + 1 for a, b in pairwise(places)) for places in (rows, columns)]
+    return [any(b > a + 1 for a, b in pairwise(places)) for places in (rows, columns)]
+
+
+def _question_gaps(grid: Grid, block: Block) -> None:
+    gaps = _gaps(grid, block)
     bare = (block.side is None and gaps[0]) or (block.header is None and gaps[1])
     blanks = any(grid.cells[i][j] == "" for i in block.rows for j in block.columns)
     if grid.blanks_as_zero and blanks and bare:

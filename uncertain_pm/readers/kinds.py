@@ -38,6 +38,8 @@ def kind_of(headings: Iterable[object]) -> str | None:
         parts = [heading, *re.split(r"[(,]", heading)[:2]] if "(x)" not in heading else [heading]
         keys |= {re.sub(r"[\W_]+", "", part.replace("ₓ", "x")) for part in parts}
     age, survival, births = (bool(keys & words) for words in (_AGE, _SURVIVAL, _BIRTHS))
+    survival |= any(re.search("surviving|numberalive|survivalprob", key) for key in keys)
+    births |= any(re.search("offspring|daughters|perfemale", key) for key in keys) and survival
     if (
         keys & _FATES
         and keys

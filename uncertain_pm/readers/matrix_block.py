@@ -1,6 +1,7 @@
 """One matrix on a page: its entries, which are numbers or formulas, and the names of its stages."""
 
 import re
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -153,14 +154,18 @@ def _unlike_a_matrix(entries: list[list[float | str]], stages: tuple[str, ...] |
             doubts.append("the last row and column look like totals, but were read as a stage.")
     if numbers[0, 0] in (0, 1) and (np.diff(numbers[:, 0]) == 1).all():
         doubts.append("the first column counts like ages, but was read as entries.")
-    if stages and stages[-1].casefold() in ("dead", "death") and numbers[-1, -1] == 1:
-        doubts.append(f"{stages[-1]} was read as a stage, so λ counts the dead. Remove it.")
+    kept = (numbers.diagonal() == 1) & (np.count_nonzero(numbers, axis=0) == 1)
+    for stage in compress(stages or (), kept):
+        doubts.append(
+            f"all in {stage} stay there for ever, so λ is at least 1. If those are the dead, "
+            "remove that stage."
+        )
     return doubts
 
 
 def _entry(grid: Grid, block: Block, row: int, column: int) -> float | str:
     i, j = block.rows[row], block.columns[column]
-    cell, names = grid.cells[i][j], grid.names
+    cell, names, bare = grid.cells[i][j], grid.names, None in (block.header, block.side)
     if cell in ("0", 0.0) or (grid.blanks_as_zero and is_blank(cell)):
         return 0.0
     with at(f"row {row + 1}, column {column + 1} ({grid.place(i, j)})"):
@@ -169,6 +174,11 @@ def _entry(grid: Grid, block: Block, row: int, column: int) -> float | str:
         if is_blank(cell):
             places = [(i, j) for i in block.rows for j in block.columns]
             blanks = [grid.address(*p) for p in places if is_blank(grid.at(*p))]
+            if blanks == [grid.address(i, j)] and row == column == 0 and block.header is None:
+                raise ModelError(
+                    "the corner is empty. If the first row and column are labels, give both in "
+                    f"rising order. If they are entries, write 0 there, or give {BLANKS}."
+                )
             raise ModelError(
                 f"the entry is {quoted(cell)}, not a number. If the blanks and dashes "
                 f"({listed(blanks)}) mean no transition, give {BLANKS}. A missing value is never "
@@ -178,6 +188,8 @@ def _entry(grid: Grid, block: Block, row: int, column: int) -> float | str:
             f"the entry is {quoted(cell)}, not a number."
             + " Write 0 where there is no transition; a missing value is never read as 0."
             * (cell in MISSING)
+            + " If it is a label, give the matrix's cells with the option range."
+            * (isinstance(cell, str) and cell not in MISSING and not (row and column) and bare)
         )
         if not isinstance(cell, str) or isinstance(cell, Unsaved) or is_error(cell):
             raise problem

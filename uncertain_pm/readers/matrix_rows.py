@@ -91,6 +91,10 @@ def read_rows(
     return records, table.reading("A column needs a heading of its own.")
 
 
+def _is_like_an_entry(heading: str, letters: set[str]) -> bool:
+    return heading[:1] in letters and bool(re.fullmatch(r".[_. \[]?[0-9]{2,4}[\].]?", heading))
+
+
 def _entry_columns(table: Table) -> dict[tuple[int, ...], int]:
     entries: dict[tuple[int, ...], int] = {}
     for k, heading in enumerate(table.headings):
@@ -99,6 +103,12 @@ def _entry_columns(table: Table) -> dict[tuple[int, ...], int]:
             raise ModelError(f"the columns {listed(twins)} are the same entry. Keep one.")
         if place:
             entries[place] = k
+    letters = {table.headings[k][0] for k in entries.values()}
+    if unread := [x for x in table.headings if _is_like_an_entry(x, letters) and not _place(x)]:
+        raise ModelError(
+            f"the columns {listed(unread)} look like entries, but their row and column are not "
+            "clear. Count from 1, and part the two numbers, as in a1_10."
+        )
     size = 1 + max(max(place) for place in entries) if entries else 1
     absent = (f"a{i + 1}_{j + 1}" for i, j in np.ndindex(size, size) if (i, j) not in entries)
     if (first := next(absent, None)) or len(entries) != size**2:
