@@ -132,3 +132,12 @@ def test_draws_that_nothing_uses_limit_no_chance():
     rate = {"s": {"dist": "normal", "mean": 1.1, "sd": 0.1}}
     model = upm.matrix_model([["s"]], parameters=rate, draws={"z": list(range(10))})
     assert upm.compare(model, seed=1).attrs["rows"] == 0
+
+
+def test_a_distance_in_sds_uses_the_correlation_of_skewed_values():
+    rates = {name: {"dist": "lognormal", "mean": 0.4, "sd": 0.2} for name in "ab"}
+    links = [{"between": ["a", "b"], "rho": -0.8}]
+    model = upm.matrix_model([["a + b"]], parameters=rates, correlations=links)
+    pearson = np.expm1(-0.8 * np.log(1.25)) / 0.25
+    right = 0.2 / np.sqrt(2 * 0.04 * (1 + pearson))
+    assert float(upm.distance(model, weights="sd").distance) == pytest.approx(right, rel=1e-6)

@@ -39,6 +39,19 @@ class Copula:
         values, vectors = np.linalg.eigh(self.matrix)
         return (vectors * np.sqrt(np.where(values > 1e-14, values, 0))) @ vectors.T
 
+    def pearson(self, marginals: Sequence[Distribution]) -> Floats:
+        """The correlations of the values themselves, by Mehler's expansion. ±1 stays as it is."""
+        if not self.names:
+            return self.matrix
+        scores, weights = np.polynomial.hermite_e.hermegauss(64)
+        orders = np.arange(1, 32)
+        basis = special.eval_hermitenorm(orders[:, None], scores)
+        basis *= weights / np.sqrt(special.factorial(orders))[:, None]
+        terms = np.array([basis @ x.quantile(probability_of(scores)) for x in marginals])
+        terms /= np.linalg.norm(terms, axis=1, keepdims=True)
+        found = sum(np.outer(x, x) * self.matrix**k for k, x in zip(orders, terms.T, strict=True))
+        return np.where(np.abs(self.matrix) == 1, self.matrix, found)
+
     def groups(self) -> list[list[str]]:
         """The sets of names that correlations link, directly or through others."""
         count, labels = connected_components(self.matrix != 0) if self.names else (0, [])

@@ -87,7 +87,7 @@ class Space:
         return {k: x for cut in self.cuts for k, x in self._of_scores(cut.draw(levels)).items()}
 
     def correlation(self, names: Sequence[str]) -> Floats:
-        """The correlations among some uncertain parameters; in a copula, those of their scores."""
+        """The correlations among some uncertain parameters, on their own scales."""
         matrix, place = np.eye(len(names)), {name: k for k, name in enumerate(names)}
 
         def fill(members: Sequence[str], block: Floats) -> None:
@@ -95,7 +95,7 @@ class Space:
             into = [place[members[k]] for k in rows]
             matrix[np.ix_(into, into)] = np.atleast_2d(block)[np.ix_(rows, rows)]
 
-        fill(self.copula.names, self.copula.matrix)
+        fill(self.copula.names, self.copula.pearson([self.uncertain[x] for x in self.copula.names]))
         for group in self.shares:
             fill(list(group.weights), group.correlation)
         sampled = [{name: self._cut_sample[name] for name in cut.visible} for cut in self.cuts]
