@@ -159,3 +159,9 @@ def test_prcc_names_an_effect_that_turns():
     model = upm.matrix_model([[0, "0.9 * exp(-((T - 20) / 8)^2)"], [0.4, "s"]], parameters=rates)
     with pytest.warns(upm.ModelWarning, match="The effect of T does not go one way"):
         upm.sensitivity(model, method="prcc", seed=1)
+
+
+def test_shares_of_a_variance_that_a_few_draws_set():
+    rates = {name: {"dist": "normal", "mean": 0, "sd": 1.3} for name in "ab"}
+    with pytest.warns(upm.ModelWarning, match="a few draws set its variance"):
+        upm.sensitivity(upm.matrix_model([["exp(a + b)"]], parameters=rates), seed=1)

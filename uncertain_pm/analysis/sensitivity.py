@@ -36,6 +36,7 @@ MAIN_INDEX = {
     "voi": "voi",
 }
 _IDLE = 3
+_FEW_IN_VARIANCE = 120  # draws that count in effect
 _HALF = "± (95%)"
 _LABELS = {
     "voi": "Cut in the chance of a wrong call",
@@ -243,7 +244,20 @@ class _Study:
             return np.column_stack([self.outputs(values) for values in (a, *mixed, b)])
 
         outputs = np.vstack(list(tasks.run(rows, design.chunks, self.workers, "Sampling")))
-        return indices.sobol(outputs, self.rng) if self.varies(outputs[:, [0, -1]]) else {}
+        if not self.varies(outputs[:, [0, -1]]):
+            return {}
+        self._question_tail(outputs[:, [0, -1]].ravel())
+        return indices.sobol(outputs, self.rng)
+
+    def _question_tail(self, outputs: Floats) -> None:
+        """Resampling cannot show the far draws that are still to come."""
+        squares = ((outputs - outputs.mean()) / (np.ptp(outputs) or 1)) ** 2
+        kurtosis = np.mean(squares**2) / np.mean(squares) ** 2 if squares.any() else 0
+        if self.output != "side" and kurtosis > max(8, len(outputs) / _FEW_IN_VARIANCE):
+            self.doubts.append(
+                "λ has so long a tail that a few draws set its variance. Shares of the variance, "
+                "their intervals and their order are unreliable. Rank by the side, or use delta."
+            )
 
     def morris(self) -> Indices:
         space, rng = self.model._space, self.rng
