@@ -412,7 +412,7 @@ def test_a_brood_that_falls_between_the_steps():
         upm.renewal_model(**curves, maternity=births, max_age=100)
         for births in ("0.4 + dnorm(r, 0.04, 0.01)", "0.4")
     )
-    assert "maternity averaged" in said(pulsed) and "maternity averaged" not in said(even)
+    assert "the rates averaged" in said(pulsed) and "the rates averaged" not in said(even)
 
 
 def test_an_age_that_stays_and_is_handed_on():
@@ -495,3 +495,34 @@ def test_chance_fates_that_rest_on_max_age():
     keys = dict(zip(("survivorship", "not_yet_breeding", "maternity"), curves, strict=True))
     found = upm.transient(upm.renewal_model(**keys, max_age=30), demographic=True, steps=5, n=16)
     assert "The chance of dying out rests on R0" in found.warnings
+
+
+@pytest.mark.parametrize("limit", [3.96, 4.04])
+def test_a_threshold_that_a_doubled_mesh_cuts_at_the_same_edge(limit):
+    spared = f"(1 - pnorm(x, {limit}, 0.001))"
+    survival = f"{spared} * invlogit(-1 + 0.5 * x) * dnorm(y, 1.6 + 0.7 * x, 0.6)"
+    births = f"{spared} * 2.4 * exp(1.2 * (x - 4)) * dnorm(y, 2, 0.4)"
+    assert re.search("λ is .* times as fine", said(model(sizes(0, 10, 50), survival, births)))
+
+
+def test_a_sudden_loss_between_the_steps():
+    def excess(r):
+        def born(a):
+            return 1.5 * np.exp(-(0.15 + r) * a) * (1 - np.exp(-2 * (a - 2)))
+
+        return integrate.quad(born, 2, 3.25)[0] + 0.02 * integrate.quad(born, 3.25, 50)[0] - 1
+
+    curves = "exp(-0.15 * a) * (1 - 0.98 * pnorm(a, 3.25, 0.001))", "exp(-2 * max(a - 2, 0))", "1.5"
+    keys = dict(zip(("survivorship", "not_yet_breeding", "maternity"), curves, strict=True))
+    found = upm.describe(upm.renewal_model(**keys, max_age=50))
+    error = abs(found.growth_rate - np.exp(optimize.brentq(excess, -0.5, 1)))
+    assert "the rates averaged" in found.warnings and error / 2 < found.step_error < 2 * error
+
+
+def test_the_stable_ages_where_most_die_within_the_first_class():
+    curves = "(0.001 + 0.999 * exp(-40 * a)) * exp(-0.2 * a)", "exp(-2 * max(a - 2, 0))", "400"
+    keys = dict(zip(("survivorship", "not_yet_breeding", "maternity"), curves, strict=True))
+    found = upm.describe(upm.renewal_model(**keys, max_age=60))
+    rates, edges = np.log(float(found.growth_rate)) + np.array([0.2, 40.2]), np.linspace(0, 60, 201)
+    right = -np.diff(np.exp(-np.outer(edges, rates)) @ ([0.001, 0.999] / rates))
+    assert_allclose(found.stable_structure, right / right.sum(), rtol=2e-3)

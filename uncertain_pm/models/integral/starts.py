@@ -135,7 +135,10 @@ class IntegralTransients(SteppedTransients):
         return vector
 
     def all_starts(self, point: Values) -> AllStarts:
-        note = "The bounds over all starts include the very ends of a domain, and move with them."
+        note = (
+            "The bounds over all starts are those of the mesh's points. They include the outermost "
+            "ones, so they move with the domain and the mesh, and are not checked against either."
+        )
         sized = any(state.domain for state in self._model.layout.states)
         return super().all_starts(point)._replace(notes=[note] * sized)
 

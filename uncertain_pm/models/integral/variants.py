@@ -139,6 +139,11 @@ class Variants:
             finer = [_scaled(factor)(state) for state in self._states if state.domain]
             remedy = f"Refine it, as to {listed(f'mesh = {s.mesh} for {s.name}' for s in finer)}"
         yield Choice("the mesh", trials, remedy)
+        # Doubling keeps every edge of a cell, so both meshes can cut a threshold at the same one.
+        for factors in ((1.31, 0.76), (1.73, 0.87)):
+            others = ((k, changed(self.model, _scaled(k))) for k in factors)
+            trials = [Trial(f"a mesh {k} times as fine", x) for k, x in others if fits(x)]
+            yield Choice("the mesh", trials, remedy, ("the mesh",))
 
     @cached_property
     def _open(self) -> list[list[str]]:
@@ -149,7 +154,7 @@ class Variants:
             for side in (0, 1)
         ]
 
-    def _leaks(self, t: Transition, side: int) -> bool:
+    def _leaks(self, t: Transition, side: int, least: float = 1e-15) -> bool:
         assert t.end.domain
         if t.eviction != "none":
             return True
@@ -160,7 +165,7 @@ class Variants:
             return True
         mass = ends.mass_below(t, t.joined, self._point, [*t.end.domain, np.inf])
         below, total = mass[t.end.domain[side]], mass[np.inf]
-        return not ((total - below if side else below) < 1e-15 * total).all()
+        return not ((total - below if side else below) < least * total).all()
 
     def _domains(self) -> Iterator[Choice]:
         for side, names in enumerate(self._open):
@@ -194,7 +199,8 @@ class Variants:
             remedy += ", with wider cells so as to keep within the limits"
         remedy += f". Otherwise {evict}" if evict else ""
         stuck = evict or "write each kernel as a density that dies away, and set eviction on it"
-        if any(t.eviction == "none" for t in self.model.transitions if t.end.name in names):
+        arriving = (t for t in self.model.transitions if t.end.name in names)
+        if any(t.eviction == "none" and self._leaks(t, side, 1e-6) for t in arriving):
             stuck = f"If the domain cannot be wider and those who pass its end live, {stuck}"
             trials[-1] = trials[-1]._replace(remedy=stuck)
         name = f"the {('lower', 'upper')[side]} end of the domain of {listed(names)}"
@@ -206,7 +212,7 @@ class Variants:
         places = [
             t.place + " (in place of the divisor that truncates its density)" * bool(t.reach)
             for t in losing
-            if self._leaks(t, side) and ends.dies_away(t, self._point)
+            if self._leaks(t, side, 1e-6) and ends.dies_away(t, self._point)
         ]
         return f"set eviction on {listed(places)}" if places else ""
 

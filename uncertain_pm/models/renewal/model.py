@@ -171,11 +171,22 @@ class Renewal(Dynamics):
     def alternatives(self, nominal: Values) -> list[Choice]:
         return variants.choices(self._rates, nominal, lambda rates: Renewal(rates, self._texts))
 
+    def _alive(self, point: Values, rate: float) -> Floats:
+        """Survivorship averaged over each class, as in a population that grows at that rate.
+
+        Most of the first class may be far younger than its middle, so the points crowd to birth.
+        """
+        edges = np.linspace(0, 1, 129) ** 4
+        within = (edges[1:] + edges[:-1]) / 2
+        weights = np.diff(edges) * np.exp(-np.clip(rate * self._width, -50, 50) * within)
+        ages = self._ages[:, None] + self._width * (within - 0.5)
+        return self._rates.at("survivorship", point, a=ages) @ weights / weights.sum()
+
     def projection(self, point: Values) -> Projection:
         """The Leslie matrix of the age classes, for a step of one class."""
         rates, schedule = self._rates, self._rates.schedule(point)
-        alive = rates.at("survivorship", point, a=self._ages)
         rate = float(np.nan_to_num(intrinsic_rate(schedule)[0], neginf=0))
+        alive = self._alive(point, rate)
         # A birth moves to the next whole class of age, discounted so that λ stays the same.
         classes = np.minimum(schedule.ages[0] // self._width, rates.cells - 1).astype(int)
         births = np.bincount(
@@ -211,6 +222,9 @@ class Renewal(Dynamics):
         # The error usually falls with the square of the step.
         limit = extrapolated(finer, *others)[0]
         error = max(abs(finer[0] - growth_rate) * 4 / 3, abs(limit - growth_rate))
+        smooth = Renewal(variants.averaged(self._rates), self._texts).growth_rate(point)[0]
+        if abs(smooth - growth_rate) > 3 * error:  # something lies between the points of all four
+            error = abs(smooth - growth_rate)
         lifetime = float(schedule.births.sum())
         extras = {
             "step_error": Labelled((), error, "Error of λ from the step"),

@@ -90,13 +90,20 @@ class Rates:
         """Maternity, at the middle of each cell."""
         return self.at("maternity", values, **self.breeding(step, middles))
 
+    def shares(self, values: Values, earliest: Floats) -> tuple[Floats, Floats]:
+        """Survivorship at the middle of each cell, and those not yet breeding at Gauss's points."""
+        _, middles, points = self.grid(earliest)
+        return (
+            self.at("survivorship", values, a=middles),
+            self.at("not_yet_breeding", values, a=points),
+        )
+
     def schedule(self, values: Values) -> Schedule:
         """NaN for the draws at which a rate is impossible."""
         count = count_of(values)
         earliest = self.earliest(lambda a: self.at("not_yet_breeding", values, a=a), count)
-        step, middles, points = self.grid(earliest)
-        survival = self.at("survivorship", values, a=middles)
-        waiting = self.at("not_yet_breeding", values, a=points)
+        step, middles, _ = self.grid(earliest)
+        survival, waiting = self.shares(values, earliest)
         maternity, pace = self.in_cells(values, step, middles), self.single("pace", values)
         with np.errstate(all="ignore"):
             onset = -np.diff((waiting[..., 0] + waiting[..., 1]) / 2, axis=1, prepend=1.0)

@@ -25,7 +25,16 @@ class _Frozen(Rates):
 
 @dataclass(frozen=True, eq=False)
 class _Averaged(Rates):
-    """A pulse of births can fall between the points of a step and of half a step alike."""
+    """A pulse of births or deaths can fall between the points of a step and half a step alike."""
+
+    def shares(self, values: Values, earliest: Floats) -> tuple[Floats, Floats]:
+        step, middles, _ = self.grid(earliest)
+        ages = middles[..., None] + step[:, None, None] * ((np.arange(64) + 0.5) / 64 - 0.5)
+        alive, waiting = (
+            self.at(key, values, a=ages).mean(axis=2)
+            for key in ("survivorship", "not_yet_breeding")
+        )
+        return alive, np.repeat(waiting[..., None], 2, axis=2)
 
     def in_cells(self, values: Values, step: Floats, middles: Floats) -> Floats:
         where, parts = self.breeding(step, middles), 256
@@ -38,12 +47,15 @@ class _Averaged(Rates):
         return np.asarray(sum(self.at("maternity", values, **each) for each in moved)) / parts
 
 
+def averaged(rates: Rates) -> Rates:
+    return _Averaged(rates.programs, rates.max_age, rates.cells)
+
+
 def choices(rates: Rates, point: Values, model_of: Callable[[Rates], Dynamics]) -> list[Choice]:
     step = _step(rates, model_of)
-    averaged = model_of(_Averaged(rates.programs, rates.max_age, rates.cells))
-    remedy = f"{step.remedy}, or spread a brief brood over a longer time"
-    trial = Trial("maternity averaged over each step", averaged)
-    broods = Choice("the step of maternity", [trial], remedy, (step.name,))
+    remedy = f"{step.remedy}, or spread a brief brood or a sudden loss over a longer time"
+    trial = Trial("the rates averaged over each step", model_of(averaged(rates)))
+    broods = Choice(step.name, [trial], remedy, (step.name,))
     return [step, broods, _max_age(rates, point, model_of)]
 
 
