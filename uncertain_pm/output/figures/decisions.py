@@ -52,9 +52,11 @@ def tipping(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     style.divide(ax, target)
     label = "Change from the nominal value (%)"
     if left_out:
-        label += f"\nNot shown: {left_out} parameter{'s' * (left_out > 1)} with no natural zero"
+        label += (
+            f"\nNot shown: {left_out} parameter{'s' * (left_out > 1)} that may have no natural zero"
+        )
     elif linked.any():
-        label += "\nThese have no natural zero, so their slopes cannot be compared"
+        label += "\nThese may have no natural zero, so do not compare their slopes"
     ax.set(xlabel=label, ylabel="Growth rate λ")
     return style.finish(ax, result)
 
