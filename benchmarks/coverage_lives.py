@@ -105,7 +105,7 @@ def by_checks(size, rng, *, heats=None):
         records["temperature"], scale = heat, 15
         more = {"temperature": 20, "lower_threshold": "lower_threshold"}
     options |= {"degree_days": bool(heats), "earliest": 0.0, "seed": rng.integers(2**31)}
-    draws = upm.bootstrap(records, counts, n=60, **options)
+    draws = upm.bootstrap(records, counts, n=200 if heats else 60, **options)
     model = upm.renewal_model(max_age=45 * scale, step=0.5 * scale, draws=draws, **RATES, **more)
     return model, renewal_truth(2.5)
 

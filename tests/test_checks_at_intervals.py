@@ -208,3 +208,17 @@ def test_times_of_day_and_words_of_death_are_not_dropped_in_silence():
     records["cause"] = "hit by a car on the road"
     text = upm.kaplan_meier(upm.read_records(records), rounded="no").warnings
     assert "times of day were left out" in text and "cause was not used" in text
+
+
+def test_1_is_alive_where_2_is_dead():
+    records = pd.DataFrame({"age": [0.5, 1.3, 2.2, 3.7], "event": [2, 2, 1, 2]})
+    assert upm.read_records(records, dead=2).died.tolist() == [1, 1, 0, 1]
+
+
+@pytest.mark.parametrize(("end", "warned"), [(30, True), (300, False)])
+def test_a_threshold_from_a_trial_that_ended_before_the_slow_bred(end, warned):
+    heat = np.repeat([15, 20, 25], 50)
+    onset = 200 / (heat - 8) * np.random.default_rng(1).gamma(25, 1 / 25, 150)
+    records = pd.DataFrame({"age": end, "died": 0, "temperature": heat})
+    records["first_breeding"] = np.where(onset < end, onset, np.nan)
+    assert ("had not bred" in upm.fit_lower_threshold(records).warnings) == warned

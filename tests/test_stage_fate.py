@@ -354,3 +354,10 @@ def test_a_mark_with_a_stages_name_is_questioned(quiet):
     records = records.assign(Flowering=[0, 1] * 20, fruits=[0, 3] * 20)
     model = upm.stage_fate_model(records, offspring={"fruits": "young"})
     assert "Flowering counted as offspring too" in upm.describe(model).warnings
+
+
+def test_a_size_in_which_none_was_seen_to_breed(quiet):
+    moves = {"a_b": (15, 0), "a_dead": (15, 0), "b_b": (15, 0), "b_c": (6, 0), "b_dead": (9, 0)}
+    records = counted(**moves, c_c=(15, 1), c_b=(6, 1), c_dead=(9, 1))
+    assert "None in b had offspring" in upm.describe(upm.stage_fate_model(records)).warnings
+    assert "None in b" not in upm.describe(upm.stage_fate_model(records, possible={})).warnings

@@ -109,7 +109,7 @@ def bootstrap(
         doubts += by_class.doubts(times, curves.kaplan_meier(times), edges, step)
         notes = _widen(sample, times, edges, step, np.random.default_rng([seed, n]))
     if degree_days:
-        doubts, notes = doubts + curves.bends(lives), [*notes, DEGREE_DAYS]
+        doubts, notes = doubts + curves.doubts_about_threshold(lives), [*notes, DEGREE_DAYS]
     elif len(np.unique(np.nan_to_num(lives.temperature))) > 1:
         notes.append("All temperatures are pooled. The option degree_days allows for them.")
     if len(lives.age) < _FEW_LIVES:

@@ -166,7 +166,28 @@ def _speeds(lives: Lives) -> tuple[Floats, Floats]:
     return lives.temperature[ages > 0], 1 / ages[ages > 0]
 
 
-def bends(lives: Lives) -> list[str]:
+def doubts_about_threshold(lives: Lives) -> list[str]:
+    return _bends(lives) + _left_waiting(lives)
+
+
+def _left_waiting(lives: Lives) -> list[str]:
+    """Only those that bred have a speed. If the slow died or were let go first, it is too high."""
+    temperature, speed = _speeds(lives)
+    line = np.polyfit(temperature, speed, 1)
+    soonest = (np.polyval(line, temperature) / speed).min()
+    late = np.isnan(lives.first_breeding) & (
+        lives.age * np.polyval(line, lives.temperature) > soonest
+    )
+    cold = lives.temperature <= np.quantile(lives.temperature, 0.25)
+    unseen = np.isnan(lives.first_breeding) & (lives.temperature < temperature.min())
+    doubt = (
+        f"{np.sum(late | unseen):,} had not bred when last seen, though old enough to or kept "
+        "colder than any that did. The threshold leaves them out, so it may be too low."
+    )
+    return [doubt] * bool(max((late | unseen)[rows].mean() for rows in (cold, ...)) > 0.07)
+
+
+def _bends(lives: Lives) -> list[str]:
     """A warning if the mean speeds of development stray from their line, by an F test."""
     temperature, speed = _speeds(lives)
     groups: Any = temperature

@@ -135,6 +135,11 @@ def fit_maternity(
     counts = read_counts(offspring, records, lives, check_interval)
     fit, dispersion = curves.maternity(counts, lives.pace(threshold), np.ones(len(lives.age)))
     doubts += more_doubts + counts.doubts + few_mothers(counts)
+    if (fall := abs(fit.estimates[1]) * (lives.bred_within * lives.pace(threshold)).max()) > 0.25:
+        doubts.append(
+            f"Log maternity changes by {fall:.2g} between two checks, and breeding was taken to "
+            "begin half way between them. So c1 and c2 may be off by more than their errors."
+        )
     more = {"dispersion": scalar(dispersion, "Dispersion (1 for Poisson counts)")}
     return _fitted(
         "fit_maternity",
@@ -174,7 +179,12 @@ def fit_lower_threshold(
         "check_interval": check_interval and float(check_interval),
     }
     return _fitted(
-        "fit_lower_threshold", records, fits, names, options, doubts=doubts + curves.bends(lives)
+        "fit_lower_threshold",
+        records,
+        fits,
+        names,
+        options,
+        doubts=doubts + curves.doubts_about_threshold(lives),
     )
 
 

@@ -94,9 +94,10 @@ def read_offspring(
         # A mark of the stage itself, or of flowering, can have a stage's name too.
         own = start == names.index(next(iter(table), names[0]))
         marks = 0 < own.sum() < len(own) and (values == own).all()
-        if name not in chosen and values.any() and (chosen or marks):
+        letter = len(heading := heading_of(frame, name)) < 3 and heading not in table  # y for Y
+        if name not in chosen and values.any() and (chosen or marks or letter):
             records.say(
-                f"the column {heading_of(frame, name)} counted as offspring too, because of its "
+                f"the column {heading} counted as offspring too, because of its "
                 "name. If it does, give it with the option offspring. If not, rename it."
             )
         parts = (stage + f" (× {each:g})" * (each != 1) for stage, each in table.items())

@@ -180,6 +180,14 @@ def _of_births(tally: Tally, method: str) -> list[str]:
             "narrow. To allow for that, make it a parameter in the model file."
         )
     survival = tally.observed[:size].copy()
+    # A stage that parents shrink back to is a size, in which a few may breed.
+    barren = (survival @ births.any(axis=0) > 0) & ~births.any(axis=0) & ~births.any(axis=1)
+    if tally.possible is None and (barren := barren & (tally.records > 0)).any():
+        found.append(
+            f"None in {listed(stages[j] for j in np.flatnonzero(barren))} had offspring, so that "
+            "counts as impossible. If it is only rare, λ and its range are too low: give that "
+            "fertility a distribution in the model file. Otherwise give --possible none."
+        )
     for source, table in tally.known.items():
         for name, rate in table.items():
             survival[stages.index(name), stages.index(source)] = _roughly(rate)

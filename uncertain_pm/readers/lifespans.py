@@ -108,6 +108,15 @@ def _decoded(
         for these, those in ((_YES, _NO), (_NO, _YES)):
             if named.keys() & these and not named.keys() & those:
                 meanings |= dict.fromkeys(those, "alive") if len(counts) <= 2 else {}
+    numbered = [code for code, meaning in named.items() if meaning == "dead" and code.isdigit()]
+    if numbered and "1" not in named and "1" in counts and meanings.get("1") == "dead":
+        if "0" in counts:
+            table.account.doubt(
+                f"in the column {heading}, 1 counted as a death too. Name it with the option dead, "
+                "alive or lost."
+            )
+        else:  # as in R's Surv, where 1 is alive and 2 dead
+            del meanings["1"]
     if alone or counts.keys() <= {*meanings, *named, *_LETTERS, BLANK}:
         meanings |= _LETTERS  # among other letters they may be grades or classes
     meanings |= named
