@@ -316,3 +316,16 @@ def test_lower_and_upper_limits_could_be_an_interval(write):
     rates = write("r.csv", "name,estimate,lower limit,upper limit\ns,0.7,0.5,0.85\n")
     with pytest.warns(upm.ModelWarning, match="call them ci_low and ci_high"):
         upm.describe(upm.load(write("a.csv", ",y,a\ny,0,2\na,0.5,s\n"), parameters=rates))
+
+
+@pytest.mark.parametrize("ends", ["[-0.5 -0.2]", "-0.5--0.2", "-0.5 - -0.2", "–0.5 –0.2"])
+def test_an_interval_of_negative_numbers(write, ends):
+    rates = write("r.csv", f"name,estimate,range\nb,-0.3,{ends}\n")
+    found = upm.bounds(upm.load(write("a.csv", ",y\ny,1 + b\n"), parameters=rates))
+    assert [found.growth_low, found.growth_high] == pytest.approx([0.5, 0.8])
+
+
+def test_a_standard_error_in_per_cent_is_questioned(write):
+    rates = write("r.csv", "name,estimate,SE (%)\nf,3500,12\n")
+    with pytest.warns(upm.ModelWarning, match="per cent of the estimates"):
+        upm.load(write("a.csv", ",y\ny,f / 4000\n"), parameters=rates)

@@ -24,7 +24,8 @@ _PAIRS = ("ci", "90", "interval", "limits")
 _OF_THE_SAMPLER = ("deviance", "lp__", "lprior")
 _FIXED = ("fixed", "true", "yes")
 _UNMIXED = 1.05  # an Rhat above this
-_BETWEEN = re.compile(r"\s+to\s+|\s*[;–]\s*|,\s+|(?<=[0-9%])\s*-\s*|\s+")
+#: A dash with a space before it, and none after, is a minus sign.
+_BETWEEN = re.compile(r"\s+to\s+|\s*;\s*|,\s+|(?<=[0-9%])(?:[-–]\s*|\s+[-–]\s+)|\s+")
 
 
 def read_parameters(path: Path, options: Mapping[str, Any]) -> tuple[dict[str, Any], Reading]:
@@ -167,6 +168,11 @@ def _pair(
     return [] if math.isnan(ends[0]) else ends
 
 
+def _spreads(columns: Mapping[str, int]) -> list[int]:
+    roles = ("sd", "variance", "interval", "interval low", "interval high")
+    return [columns[role] for role in roles if role in columns]
+
+
 def _account(
     table: Table, columns: Mapping[str, int], found: Mapping[str, Described], bare: list[str]
 ) -> None:
@@ -207,6 +213,18 @@ def _account(
         account.doubt(
             f"the % in the heading {heading} is only a label: 80 counts as 80. For a share, write "
             "80% or 0.8."
+        )
+    elif spreads := [x for x in map(table.headings.__getitem__, _spreads(columns)) if "%" in x]:
+        account.doubt(
+            f"the % in the heading {listed(spreads)} is only a label, so its numbers count on the "
+            "estimates' own scale. If they are per cent of the estimates, multiply them out."
+        )
+    errors = table.labels(columns["sd"]) if "sd" in columns else [""] * len(found)
+    marks = zip(found, cells, errors, strict=True)
+    if mixed := [name for name, x, error in marks if error.endswith("%") > x.endswith("%")]:
+        account.doubt(
+            f"the standard error of {listed(mixed)} is in per cent, and 12% counts as 0.12. If it "
+            "is per cent of the estimate, multiply it out."
         )
     ends = [table.headings[columns[k]] for k in ("limits low", "limits high") if k in columns]
     if any(re.match("(?i)lower|upper", heading) for heading in ends):
