@@ -166,3 +166,16 @@ def test_times_keep_their_own_zone_and_long_integers_their_value():
     midnight = {"class": RValue(["POSIXct"]), "tzone": RValue(["Australia/Sydney"])}
     assert str(RValue([1582981200.0], midnight).cells()[0]) == "2020-03-01 00:00:00"
     assert RValue([5 * 5e-324], {"class": RValue(["integer64"])}).cells() == [5.0]
+
+
+def test_a_data_frame_keeps_row_numbers_that_name_its_stages(write):
+    frame = 'structure(list(`1` = c(0.5, 0), `2` = c(0.1, 2)), class = "data.frame", '
+    model = upm.load(write("m.txt", frame + "row.names = 2:1)"))
+    assert model.matrix().tolist() == [[0, 2], [0.5, 0.1]]
+
+
+def test_differences_of_times_in_other_units_are_refused(write):
+    age = 'structure(c(36, 48), class = "difftime", units = "hours")'
+    text = f'structure(list(age = {age}, died = c(1, 1)), class = "data.frame", row.names = 1:2)'
+    with pytest.raises(upm.ModelError, match="times in hours"):
+        upm.read_records(write("r.txt", text))

@@ -138,9 +138,25 @@ def _frame(value: RValue, name: str) -> Iterator[tuple[str, list[list[object]] |
         yield name, None
         return
     down = value.attribute("row.names")
-    down = value.attributes["row.names"].cells() if down and isinstance(down[0], str) else []
+    if len(down) == len(columns) == len(columns[0]) and _shuffled(down):  # a matrix's stages
+        down = [Text(f"{number:g}") for number in down]
+    else:
+        down = value.attributes["row.names"].cells() if down and isinstance(down[0], str) else []
+    times = (x.attribute("units") for x in value.items if "difftime" in x.attribute("class"))
+    if (units := {str(own[0]) for own in times if own}) not in (set(), {"days"}, {"weeks"}):
+        raise ModelError(
+            f"it has differences of times in {' and '.join(sorted(units))}. Make each a number in "
+            'one unit, as with as.numeric(x, units = "days").'
+        )
     rows = [list(row) for row in zip(*columns, strict=True)]
     yield name, _labelled(rows, down, value.attributes.get("names", RValue()).cells())
+
+
+def _shuffled(names: list[Any]) -> bool:
+    """Whether row names are consecutive numbers, in another order."""
+    if not all(isinstance(x, float) for x in names):
+        return False
+    return names != sorted(names) == [min(names) + k for k in range(len(names))]
 
 
 def _dense(value: RValue) -> RValue:
