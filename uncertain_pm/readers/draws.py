@@ -2,10 +2,11 @@
 
 import csv
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import pairwise
+from itertools import count, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 from uncertain_pm import fields, limits
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at, listed
+from uncertain_pm.files import note_read
 from uncertain_pm.formulas.parser import is_name
 from uncertain_pm.readers.chains import (
     chain_of_each_row,
@@ -73,15 +75,14 @@ def _warnings_beside(path: Path) -> Reading:
     if not path.name.endswith("draws.csv"):
         return Reading()
     about = path.with_name(path.name.removesuffix("draws.csv") + "about.csv")
-    with suppress(OSError, csv.Error):  # it is no input, so later results may replace it
+    with suppress(OSError, csv.Error):
         usable = about.is_file() and about.stat().st_size < limits.FILE_BYTES
         text = about.read_text("utf-8-sig", "replace") if usable else ""
         rows = [row[:2] for row in csv.reader(text.splitlines()) if len(row) > 1]
-        said, mark = [words for item, words in rows if item == "Warning"], f"{path.name}: "
-        if ["Analysis", "bootstrap"] in rows:
-            return doubting(*(mark + _FROM + words for words in said))
-        # A later result of these draws has taken its place, and repeats them.
-        return doubting(*(words for words in said if words.startswith(mark + _FROM)))
+        said = [f"{path.name}: {_FROM}{words}" for item, words in rows if item == "Warning"]
+        if said and ["Analysis", "bootstrap"] in rows:
+            note_read(about)
+            return doubting(*said) + Reading(files=(about,))
     return Reading()
 
 
@@ -117,7 +118,9 @@ def _chosen(
 
     chosen = {}
     for name, heading in mapping.items():
-        folded = [other for other in headings if key_of(other) == key_of(heading)]
+        numbers = re.findall("[0-9]+", heading)  # phi[1,2] is not phi[12]
+        folded = [x for x in headings if key_of(x) == key_of(heading)]
+        folded = [x for x in folded if re.findall("[0-9]+", x) == numbers]
         if (found := match(heading)) is None and len(folded) != 1:
             raise ModelError(f"{heading} is not among its parameters: {listed(headings, 24)}.")
         chosen[name] = folded[0] if found is None else found
@@ -220,6 +223,10 @@ def _long(
         )
     chosen = _chosen(list(dict.fromkeys(labels)), mapping, used)
     keys = list(zip(*map(table.labels, counters), strict=True))
+    if keys and all("chain" in key_of(headings[k]) for k in counters):
+        seen: dict[Any, Iterator[int]] = defaultdict(count)
+        keys = [(*key, next(seen[key, label])) for key, label in zip(keys, labels, strict=True)]
+        table.account.doubt("no column numbers the draws, so they were matched by their order.")
     rows: dict[str, dict[Any, int]] = {label: {} for label in chosen.values()}
     for row, label in enumerate(labels):
         if label in rows and rows[label].setdefault(keys[row] if keys else row, row) != row:
