@@ -315,3 +315,17 @@ def test_the_dead_are_questioned_wherever_they_stand(write):
 def test_margins_that_make_the_page_square(write, quiet, text):
     model = upm.load(write("m.csv", text))
     assert model.stages == ("a", "b") and model.matrix().tolist() == [[0, 2], [0.5, 0]]
+
+
+def test_ages_in_the_order_in_which_r_sorts_text(write, quiet):
+    matrix = np.diag([0.75] * 11, -1)
+    matrix[0, 2:] = 0.6
+    order = sorted(range(12), key=lambda k: str(k + 1))
+    lines = [["", *(k + 1 for k in order)], *([k + 1, *matrix[k, order]] for k in order)]
+    model = upm.load(write("l.csv", "\n".join(",".join(map(str, line)) for line in lines)))
+    assert model.growth_rate() == pytest.approx(abs(np.linalg.eigvals(matrix)).max())
+
+
+def test_a_matrix_of_survival_alone_is_questioned(write):
+    with pytest.warns(upm.ModelWarning, match="survival alone"):
+        upm.load(write("u.csv", "0.2,0.1,0\n0.5,0.6,0.1\n0,0.2,0.8"))

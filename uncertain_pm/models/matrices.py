@@ -90,7 +90,8 @@ class Matrices(Dynamics):
 
     def doubts(self, point: Values) -> list[str]:
         matrix = self.projection(point).matrix
-        return _transposed(matrix, self.stages) + reducible(Spectrum(matrix), self.stages)
+        doubts = _transposed(matrix, self.stages) + reducible(Spectrum(matrix), self.stages)
+        return doubts or _barren(matrix)
 
 
 class _MatrixTransients(SteppedTransients):
@@ -122,8 +123,18 @@ def _transposed(matrix: Floats, stages: Sequence[str]) -> list[str]:
     return [
         f"The matrix looks transposed: {sign}. Columns are the stage now and rows the stage next; "
         "for a table of your own, the option transpose swaps them. λ is the same either way, but "
-        "the other results are not. If the adults are listed first, all may be well."
+        "the other results are not. If the stages are not listed from the youngest, all may be "
+        "well."
     ]
+
+
+def _barren(matrix: Floats) -> list[str]:
+    doubt = (
+        "The matrix looks like survival alone: no column sums to more than 1, and no stage past "
+        "the second leads to the first. If reproduction was left out, λ is too low."
+    )
+    alone = len(matrix) > 2 and matrix.sum(axis=0).max() <= 1 and not matrix[0, 2:].any()
+    return [doubt] * bool(alone)
 
 
 def reducible(spectrum: Spectrum, stages: Sequence[str]) -> list[str]:

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 _AGE = {"age", "ages", "x", "agex", "ageclass", "ageyears", "ageyr", "ageinterval"}
 _SURVIVAL = {"lx", "nx", "px", "qx", "dx", "sx", "survival", "survivorship", "mortality", "alive"}
-_SURVIVAL |= {"survivalrate", "mortalityrate", "deathrate"}
+_SURVIVAL |= {"survivalrate", "mortalityrate", "deathrate", "surv", "propalive"}
 _BIRTHS = {"mx", "fx", "bx", "lxmx", "fecundity", "fertility", "maternity", "births"}
-_BIRTHS |= {"birthrate", "fecundityrate", "fertilityrate"}
+_BIRTHS |= {"birthrate", "fecundityrate", "fertilityrate", "fec"}
 _RATES = [{"p", "g", "f"}, {"pi", "gi", "fi"}, {"stasis", "growth"}, {"survival", "growth"}]
 _ESTIMATE = {"estimate", "mean", "value", "median", "est", "nominal"}
 _SPREAD = {"se", "sd", "stderror", "var", "variance", "lcl", "ucl", "min", "max", "cilow", "cihigh"}
@@ -58,7 +58,8 @@ def kind_of(headings: Iterable[object]) -> str | None:
         and not (keys & (_SURVIVAL - {"alive"}))
     ):
         return "records"
-    if age + survival + births > 1:
+    births |= survival and "reproduction" in keys
+    if age + survival + births > 1 or (age and keys & {"l", "s", "p"} and keys & {"m", "f", "b"}):
         return "life table"
     if any(map(keys.issuperset, _RATES)):
         return "rates"

@@ -59,7 +59,9 @@ def _matching(grid: Grid, i: int, j: int) -> int:
             down.add(key(text_of(b)))
             if k > max(best, 1) and across.keys() == down:
                 names = list(across.values())
-                if not all(map(is_numeral, names)) or labels.rising(names):
+                # R sorts 1, 10, 11, 2 so.
+                as_text = k > 9 and all(map(str.isdigit, names)) and names == sorted(names)
+                if not all(map(is_numeral, names)) or labels.rising(names) or as_text:
                     best = k
     return best
 

@@ -154,6 +154,8 @@ def _unlike_a_matrix(entries: list[list[float | str]], stages: tuple[str, ...] |
             doubts.append("the last row and column look like totals, but were read as a stage.")
     if numbers[0, 0] in (0, 1) and (np.diff(numbers[:, 0]) == 1).all():
         doubts.append("the first column counts like ages, but was read as entries.")
+    if (numbers[0, 1:] == numbers[1:, 0]).all() and (np.diff(numbers[0, 1:]) == 1).all():
+        doubts.append("the first row and column count like labels, but were read as entries.")
     kept = (numbers.diagonal() == 1) & (np.count_nonzero(numbers, axis=0) == 1)
     for stage in compress(stages or (), kept):
         doubts.append(

@@ -62,8 +62,9 @@ class Numerals:
         """The convention that the user gives, else the one that the cells themselves show."""
         if decimal:
             return cls(decimal, ".,")
-        seen = 0
+        seen, hundreds = 0, False
         for cell in cells:
+            hundreds = hundreds or (isinstance(cell, str) and len(cell) == 3 and cell.isdigit())
             if isinstance(cell, str) and ("," in cell or "." in cell):
                 point, comma = _read(cell, "."), _read(cell, ",")
                 if (point is None) != (comma is None):
@@ -71,7 +72,8 @@ class Numerals:
                 seen += 1
                 if seen > 100_000:
                     break
-        return cls(".", "" if delimiter == ";" else ".")
+        # Beside 850, 1.250 may be a German spreadsheet's thousands.
+        return cls(".", "" if delimiter == ";" or (delimiter == "\t" and hundreds) else ".")
 
     def read(self, cell: object) -> float | None:
         """The cell's number, or None if it is no number at all."""
