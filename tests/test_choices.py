@@ -526,3 +526,32 @@ def test_the_stable_ages_where_most_die_within_the_first_class():
     rates, edges = np.log(float(found.growth_rate)) + np.array([0.2, 40.2]), np.linspace(0, 60, 201)
     right = -np.diff(np.exp(-np.outer(edges, rates)) @ ([0.001, 0.999] / rates))
     assert_allclose(found.stable_structure, right / right.sum(), rtol=2e-3)
+
+
+def test_every_chance_is_checked_near_the_target():
+    rates = {
+        "b": {"dist": "normal", "mean": -0.9, "sd": 0.7},
+        "h": {"limits": [0, 0.01], "value": 0},
+    }
+    aged = model({"ages": [1, 30]}, "0.95", "exp(b) * (1 - h)", rates)
+    for found in (
+        upm.propagate(aged, seed=1),
+        upm.scenarios(aged, scenarios={"some": {"h": 0.01}}, seed=1),
+        upm.sensitivity(aged, method="voi", n=256, seed=1),
+        upm.decide(aged, lever="h", confidence=0.998, n=256, seed=1),
+    ):
+        assert "ages up to 60" in found.warnings, found.analysis
+
+
+def test_a_transfer_function_is_checked_at_its_answer():
+    moves = [
+        ("seed", "seedling", "survival", "0.05"),
+        ("seedling", "plant", "survival", "0.5 * dnorm(y, 2, 0.4)"),
+        ("plant", "plant", "survival", "0.92 * dnorm(y, 0.7 + 0.93 * x, 0.4)"),
+        ("plant", "seed", "reproduction", "10 * x"),
+    ]
+    steps = [dict(zip(("from", "to", "kind", "kernel"), move, strict=True)) for move in moves]
+    herb = upm.integral_model({"seed": {}, "seedling": {}, "plant": sizes(0, 8, 80)}, steps)
+    assert "with a domain of" in upm.transfer_function(herb, d="seedling", e="seed").warnings
+    on_mesh = upm.transfer_function(herb, d="seed", e=herb.stages[30], changes=[0.1])
+    assert "could not be checked" in on_mesh.warnings

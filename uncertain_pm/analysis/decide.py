@@ -173,6 +173,12 @@ def decide(
     if not worst and np.isfinite(level.level):
         growing = confidence if sign > 0 else 1 - confidence
         far = deciding_points(question.at(level.level), growing, run.target, run.design.seed)
+    elif not worst and model._choices and np.isfinite(chances[:, 0]).any():
+        k = np.nanargmin(
+            np.abs(chances[:, 0] - confidence)
+        )  # where the answer is nearest to turning
+        growing = chances[k, 0] if sign > 0 else 1 - chances[k, 0]
+        far = deciding_points(question.at(shown[k]), growing, run.target, run.design.seed)
     only = sum(s.enough for s in found.stretches) == 1 and found.short != "searched" and not gaps[0]
     return result(
         "decide",

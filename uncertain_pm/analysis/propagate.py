@@ -15,6 +15,7 @@ from uncertain_pm.analysis.result import (
     scalar,
     variable,
 )
+from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.tally import Tally
 from uncertain_pm.arrays import Floats
@@ -61,15 +62,18 @@ def propagate(
     """
     run = Run.checked(model, n, sampler, seed, target, keep_draws, side_only, precision, checkpoint)
     sampled = Sampled(run, run.sample(workers, client=client))
+    variables = sampled.variables()
+    p = float(variables["p_growth"].values)
     return result(
         "propagate",
         model,
         sampled.options | {"side_only": run.side_only},
-        sampled.variables(),
+        variables,
         sampled.coordinates(),
         basis=sampled_basis(model),
         doubts=sampled.doubts(),
         notes=sampled.notes(),
+        points=deciding_points(model, p, run.target, run.design.seed) if model._choices else [],
         n=sampled.n,
     )
 

@@ -10,6 +10,7 @@ import xarray as xr
 from uncertain_pm.analysis.effects import scenario_doubts
 from uncertain_pm.analysis.propagate import HEAVY_TAIL
 from uncertain_pm.analysis.result import assumptions, result, sampled_basis, texts, variable
+from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats, Integers, Values
 from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
@@ -144,6 +145,12 @@ def scenarios(
         basis=sampled_basis(model),
         doubts=doubts,
         notes=assumptions(model) + [HEAVY_TAIL] * bool(heavy.any()),
+        points=[
+            point
+            for values, p in zip(cases.values(), fractions[0], strict=True)
+            if model._choices
+            for point in deciding_points(model.fix(**values), p, run.target, run.design.seed)
+        ],
         n=tally.size,
         counted=int(bool(run.rows)),
     )

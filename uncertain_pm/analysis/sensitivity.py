@@ -21,6 +21,7 @@ from uncertain_pm.analysis.result import (
     texts,
     variable,
 )
+from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.arrays import Floats, Values, slices
 from uncertain_pm.errors import ModelError, listed
 from uncertain_pm.models.model import Model
@@ -171,6 +172,9 @@ def sensitivity(
         basis="sampled",
         doubts=study.doubts,
         notes=notes,
+        points=deciding_points(model, 0.5, study.target, study.seed)
+        if method == "voi" or output == "side"
+        else [],
         **said,
     )
 

@@ -1,5 +1,6 @@
 """How does λ answer a structured perturbation A + p d e'? (Hodgson and Townley 2004)"""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from uncertain_pm.arrays import Floats
 from uncertain_pm.core.spectrum import Spectrum, reachable
 from uncertain_pm.core.stacks import growth_rate as dominant
 from uncertain_pm.errors import ModelError, at
-from uncertain_pm.models.dynamics import Projection
+from uncertain_pm.models.dynamics import Dynamics, Projection
 from uncertain_pm.models.model import Model
 from uncertain_pm.models.stepping import as_given, stage_vector
 
@@ -99,9 +100,37 @@ def transfer_function(
         variables,
         coordinates,
         basis="exact",
-        doubts=[*model._doubts, *impossible],
+        doubts=[*model._doubts, *impossible, *_numerical(model, rows, columns, at_target, steps)],
         notes=notes,
     )
+
+
+def _numerical(model: Model, d: Floats, e: Floats, at_target: float, steps: Floats) -> list[str]:
+    """Another mesh or step has other stages, so only changes between the rest can be repeated."""
+    if not model._choices:
+        return []
+    weights = [{s: x for s, x in zip(model.stages, own, strict=True) if x} for own in (d, e)]
+    nominal = model._space.nominal
+    trials = (choice.trials[0] for choice in model._dynamics.alternatives(nominal) if choice.trials)
+    if not all({*weights[0], *weights[1]} <= {*trial.model.stages} for trial in trials):
+        return [
+            "d or e names points of a mesh, a step or a class, so the numerical choices could not "
+            "be checked at these changes. To have them checked, make the change a parameter."
+        ]
+
+    def rate(change: float, other: Dynamics) -> float:
+        if not {*weights[0], *weights[1]} <= {*other.stages}:
+            return np.nan
+        vectors = (stage_vector(other.stages, own) for own in weights)
+        return _Perturbed(other.projection(nominal), *vectors).growth_rate(change)
+
+    ends = [(x, 0.01) for x in (np.fmin.reduce(steps), np.fmax.reduce(steps))]
+    found = (
+        model._choices.doubts_about_rate(f"At a change of {x:.4g}", partial(rate, x), most)
+        for x, most in [(at_target, 1e-3), *ends]
+        if np.isfinite(x)
+    )
+    return next(filter(None, found), [])
 
 
 def _too_many(projection: Projection, direction: Floats, change: float, model: Model) -> list[str]:

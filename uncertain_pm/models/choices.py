@@ -257,6 +257,21 @@ class Choices:
         ours = effect(self._dynamics, values)
         return list(_warnings(map(words, self._quiet)).values())
 
+    def doubts_about_rate(self, where: str, rate: Callable[[Any], float], most: float) -> list[str]:
+        """For a λ that no parameter gives. `rate` finds it for a model, or gives NaN."""
+
+        def measure(model: Dynamics, _: Values) -> Floats:
+            return np.array([rate(model)])
+
+        def words(choice: Choice) -> tuple[Finding, str | None]:
+            found = _findings(choice, measure, self._nominal, ours)[0]
+            compared = found.compared("λ", partial(_differs, ours[0], most * ours[0]))
+            said = compared[1] if compared else found.unchecked("λ")
+            return found, said and f"{where}, {said}"
+
+        ours = measure(self._dynamics, self._nominal)
+        return list(_warnings(map(words, self._quiet)).values()) if ours[0] > 0 else []
+
     @property
     def _quiet(self) -> list[Choice]:
         """Those that have no warning at the nominal point."""
