@@ -222,3 +222,22 @@ def test_a_threshold_from_a_trial_that_ended_before_the_slow_bred(end, warned):
     records = pd.DataFrame({"age": end, "died": 0, "temperature": heat})
     records["first_breeding"] = np.where(onset < end, onset, np.nan)
     assert ("had not bred" in upm.fit_lower_threshold(records).warnings) == warned
+
+
+def test_a_class_that_few_were_watched_out_of():
+    life, left = np.random.default_rng(1).exponential([[9], [5]], (2, 200))
+    records = pd.DataFrame({"age": np.minimum(life, left), "died": life < left})
+    for place, warned in ((-2, True), (-30, False)):
+        found = upm.kaplan_meier(records, classes=[0, np.sort(records.age)[place]])
+        assert ("end the class sooner" in found.warnings) == warned
+
+
+def test_the_error_of_a_threshold_where_speeds_vary_more_in_the_warmth():
+    heat, found = np.repeat([15.0, 25], [60, 15]), []
+    for seed in range(100):
+        onset = 100 / (heat - 5) * np.random.default_rng(seed).lognormal(0, 0.15, 75)
+        records = pd.DataFrame({"age": 50, "died": 1, "first_breeding": onset, "temperature": heat})
+        fit = upm.fit_lower_threshold(records)
+        found.append((fit.estimate[0], fit.estimate_error[0]))
+    estimates, errors = np.transpose(found)
+    assert errors.mean() == pytest.approx(estimates.std(), rel=0.15)

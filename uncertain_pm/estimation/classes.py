@@ -10,7 +10,7 @@ from uncertain_pm.arrays import Floats
 from uncertain_pm.estimation import curves
 from uncertain_pm.parameters.families import JEFFREYS
 
-_FEW = 20
+_FEW, _FEW_AT_LAST = 20, 5
 _Z95 = float(special.ndtri(0.975))
 
 
@@ -85,7 +85,19 @@ def doubts(times: curves.Times, steps: curves.Steps, edges: list[float], step: f
                 f"Only {few} were watched in part of {ages}, and most entered later. The "
                 "risk at that time is poorly known, so the interval may be too narrow."
             )
+        if own.value < 1 and (few := _few_at_last(times, steps, start, end)):
+            found.append(
+                f"Only {few} were still watched at the end of {ages}, and others had left alive. "
+                "Survival may be too high and its interval too narrow: end the class sooner."
+            )
     return found
+
+
+def _few_at_last(times: curves.Times, steps: curves.Steps, start: float, end: float) -> int:
+    """The same where those at risk dwindle by leaving the study, and not by dying."""
+    watched = int(np.sum((times.entry < end) & (times.end >= end)))
+    surviving = np.sum((times.entry < end) & (times.end > start)) * steps.between(start, end)[0]
+    return watched if watched < _FEW_AT_LAST and 2 * watched < surviving else 0
 
 
 def _few_at_first(times: curves.Times, start: float, end: float) -> int:

@@ -217,6 +217,12 @@ def lower_threshold(lives: Lives) -> Fit:
         raise ModelError(
             "breeding does not come sooner in the warmth, so there is no lower threshold."
         )
+    # Speeds vary more in the warmth, so each also counts with its own residual (HC3).
+    design = np.column_stack([temperature, np.ones(len(speed))])
+    weights = np.linalg.pinv(design)
+    left = (speed - design @ [slope, intercept]) / (1 - (design * weights.T).sum(axis=1)).clip(0.1)
+    towards, robust = np.array([intercept / slope, -1]), (weights * left**2) @ weights.T
+    covariance = max(covariance, robust, key=lambda x: towards @ x @ towards)
     gradient = np.array([[intercept / slope**2, -1 / slope], [1, 0], [0, 1]])
     return Fit(
         np.array([-intercept / slope, slope, intercept]), gradient @ covariance @ gradient.T, np.nan

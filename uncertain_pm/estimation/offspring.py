@@ -94,7 +94,7 @@ def read_offspring(
         # A mark of the stage itself, or of flowering, can have a stage's name too.
         own = start == names.index(next(iter(table), names[0]))
         marks = 0 < own.sum() < len(own) and (values == own).all()
-        letter = len(heading := heading_of(frame, name)) < 3 and heading not in table  # y for Y
+        letter = len(heading := heading_of(frame, name)) == 1 and heading not in table  # y for Y
         if name not in chosen and values.any() and (chosen or marks or letter):
             records.say(
                 f"the column {heading} counted as offspring too, because of its "
