@@ -287,7 +287,7 @@ def test_a_table_of_rates_is_no_matrix(write):
     with pytest.raises(upm.ModelError, match="each stage's rates"):
         upm.load(write("rates.csv", "stage,P,G,F" + body))
     with pytest.warns(upm.ModelWarning, match="kinds of rates"):
-        upm.load(write("rates.csv", "age,s,g,f" + body))
+        upm.load(write("rates.csv", "class,stay,move,young" + body))
 
 
 def test_a_footnote_mark_is_no_digit(tmp_path):
@@ -329,3 +329,15 @@ def test_ages_in_the_order_in_which_r_sorts_text(write, quiet):
 def test_a_matrix_of_survival_alone_is_questioned(write):
     with pytest.warns(upm.ModelWarning, match="survival alone"):
         upm.load(write("u.csv", "0.2,0.1,0\n0.5,0.6,0.1\n0,0.2,0.8"))
+
+
+def test_a_scale_above_a_matrix_is_questioned(write):
+    with pytest.warns(upm.ModelWarning, match="may give a scale"):
+        upm.load(
+            write("m.txt", "A =\n\n   1.0e+03 *\n\n    0.0001    1.2000\n    0.0003    0.0008\n")
+        )
+
+
+def test_a_file_of_delimiters_alone(write):
+    with pytest.raises(upm.ModelError):
+        upm.load(write("m.csv", ",\t"))

@@ -52,6 +52,8 @@ def split_table(text: str, delimiter: str | None, decimal: str | None) -> Split:
     notes = [f"the comments on line {runs(comments)} were left out."] * bool(comments)
     if like_data := _like_data(comments, rows, delimiter):
         doubts.append(f"line {runs(like_data)} looks like data, but was left out for its #.")
+    if cut := [k for k, line in comments.items() if re.search(r"[0-9] more (row|draw|it)", line)]:
+        doubts.append(f"line {runs(cut)} says that R printed only a part. Save the whole table.")
     return Split(rows, delimiter, notes, doubts)
 
 
@@ -95,7 +97,7 @@ def _likeliest(text: str, decimal: str | None) -> str:
     def badness(delimiter: str) -> float:
         rows = [cells for _, cells in _rows(sample.split("\n"), delimiter, []) if len(cells) > 1]
         lines = sum(bool(line.strip(" \t;,|")) for line in sample.split("\n"))
-        if not rows or 2 * len(rows) < lines - 3:
+        if not (rows and lines) or 2 * len(rows) < lines - 3:
             return 2
         return sum(any(map(joined, cells)) for cells in rows) / len(rows) + 1 - len(rows) / lines
 

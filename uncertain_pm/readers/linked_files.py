@@ -6,7 +6,7 @@ from typing import Any
 
 from uncertain_pm import fields
 from uncertain_pm.errors import ModelError, at
-from uncertain_pm.files import as_path
+from uncertain_pm.files import as_path, real
 from uncertain_pm.formulas.parser import names_in
 from uncertain_pm.models.grids import PARTS, in_order, read_stages
 from uncertain_pm.readers.draws import draw_names, read_draws
@@ -20,7 +20,7 @@ from uncertain_pm.readers.regression_files import (
     take_terms,
 )
 from uncertain_pm.readers.sheet import OPTIONS
-from uncertain_pm.reading import Reading
+from uncertain_pm.reading import Reading, doubting
 
 #: By its number, each regression whose estimates are in a file: its terms, and that file's reading.
 _Fits = dict[int, tuple[list[Term], Reading]]
@@ -77,6 +77,7 @@ def _fits(spec: Mapping[str, Any], folder: Path) -> _Fits:
 
 
 def _regressions(spec: dict[str, Any], folder: Path, fits: _Fits) -> Iterator[Reading]:
+    first: dict[Any, int] = {}
     for number, item in _numbered(spec):
         terms, reading = fits.get(number, ([], Reading()))
         with at(f"[[regressions]] {number}"):
@@ -84,6 +85,12 @@ def _regressions(spec: dict[str, Any], folder: Path, fits: _Fits) -> Iterator[Re
                 yield reading + take_terms(terms, item, _used(spec), reading.files[0].name)
             if isinstance(item.get("covariance"), str | dict):
                 options = _options(item["covariance"])
+                source = real(folder / as_path(options["file"])), *map(options.get, OPTIONS[:2])
+                if (other := first.setdefault(str(source), number)) != number:
+                    yield doubting(
+                        f"[[regressions]] {other} and {number} have one covariance, yet count as "
+                        "independent. If they are of one fit, list all their terms under one."
+                    )
                 with at(str(options["file"])):
                     yield read_covariance(folder / as_path(options["file"]), options, item, terms)
             if terms:

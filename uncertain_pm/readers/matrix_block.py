@@ -17,6 +17,8 @@ from uncertain_pm.reading import Reading, doubting, noting
 
 BLANKS = "the option blanks_as_zero (--blanks-as-zero)"
 
+#: MATLAB prints 1.0e+03 * above a matrix, and papers have (× 100).
+_SCALE = re.compile(r"(?i)e[+-]?[0-9]+ ?\*|(?<![0-9] )(?<!\w)[×x*] ?10(?:0|,0|\^|[⁰¹²³⁴⁻])")
 _RANGE_OR_DATE = re.compile(r"[0-9.]\s*[-+−]\s*[0-9.]|/.*/")
 
 
@@ -32,6 +34,11 @@ def read_block(grid: Grid, block: Block, transpose: bool) -> MatrixFile:
     name, size, guesses = grid.page.name, len(block.rows), list(block.guesses)
     _check_lengths(grid, block)
     guesses += _merged(grid, block)
+    guesses += [
+        f"its title {shown(title)} may give a scale, but the entries were taken as they stand."
+        for title in block.titles.values()
+        if _SCALE.search(title)
+    ]
     entries = [[_entry(grid, block, i, j) for j in range(size)] for i in range(size)]
     across, down = _stages(grid, block, guesses)
     if across and down:
