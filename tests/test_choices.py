@@ -555,3 +555,18 @@ def test_a_transfer_function_is_checked_at_its_answer():
     assert "with a domain of" in upm.transfer_function(herb, d="seedling", e="seed").warnings
     on_mesh = upm.transfer_function(herb, d="seed", e=herb.stages[30], changes=[0.1])
     assert "could not be checked" in on_mesh.warnings
+
+
+def test_a_guarantee_that_a_finer_step_reverses():
+    curves = "exp(-d * a)", "exp(-1e6 * max(a - 5, 0))", "m * exp(-0.8 * r)"
+    keys = dict(zip(("survivorship", "not_yet_breeding", "maternity"), curves, strict=True))
+    rates = {"d": {"interval": [0.1, 0.2]}, "m": {"interval": [0.5, 1.493]}}
+    found = upm.bounds(upm.renewal_model(**keys, max_age=100, parameters=rates))
+    assert found.side < 0 and "Where this answer lies" in found.warnings
+
+
+def test_reproductive_value_has_no_teeth():
+    curves = "exp(-(a / 20)^2)", "exp(-(max(a - 7, 0) / 0.5)^2)", "0.5 * exp(-0.05 * r)"
+    keys = dict(zip(("survivorship", "not_yet_breeding", "maternity"), curves, strict=True))
+    found = upm.describe(upm.renewal_model(**keys, max_age=80))
+    assert (np.diff(found.reproductive_value[found.age > 10]) < 0).all()

@@ -164,6 +164,10 @@ def result(
         in_range = _stacked(model, across, most)
         part = float(np.fmax(50, 50 * steepness))
         found = model._choices.doubts_at_answer(at_points, target, part) if at_points else []
+        if at_points and basis == "proved" and not found:  # any change of side breaks a guarantee
+            off = np.abs(model._dynamics.growth_rate(at_points) / target - 1) > 1e-6
+            clear = take(at_points, np.flatnonzero(off))
+            found = model._choices.doubts_at(clear, "Where this answer lies", 0, target)
         if in_range:
             more = model._choices.doubts_at(in_range, "Within the range searched", target=target)
             given = set(map(advice_in, found))

@@ -248,12 +248,13 @@ def deciding_points(model: Model, p: float, target: float, seed: int) -> list[di
     rare = 1e-15 < min(p, 1 - p) < 0.01
     if not (rare and (model._choices or p < 0.5)):
         return _draws_near(model, target) if model._choices and 0.01 <= p <= 0.99 else []
+    near = _draws_near(model, target) if model._choices and model._space.joint.columns else []
     model = model.fix(**{name: model.nominal[name] for name in model._space.joint.columns})
     if not model.uncertain:
-        return []
+        return near
     scores = Scores(model, 1 if p < 0.5 else -1, target)
     points = typical_points(scores, find_routes(scores, 2048, seed).points)
-    return [model._fixed | point for point in points]
+    return [*near, *(model._fixed | point for point in points)]
 
 
 def _draws_near(model: Model, target: float) -> list[dict[str, float]]:

@@ -187,13 +187,15 @@ class Renewal(Dynamics):
         rates, schedule = self._rates, self._rates.schedule(point)
         rate = float(np.nan_to_num(intrinsic_rate(schedule)[0], neginf=0))
         alive = self._alive(point, rate)
-        # A birth moves to the next whole class of age, discounted so that λ stays the same.
-        classes = np.minimum(schedule.ages[0] // self._width, rates.cells - 1).astype(int)
-        births = np.bincount(
-            classes,
-            schedule.births[0] * np.exp(rate * ((classes + 1) * self._width - schedule.ages[0])),
-            rates.cells,
-        )
+        # A cell's births are shared between the two classes that it overlaps. Each part moves to
+        # the end of its class, discounted so that λ stays the same.
+        ages, step, births = schedule.ages[0], schedule.step[0], np.zeros(rates.cells)
+        first = (ages - step / 2) // self._width
+        share = (((first + 1) * self._width - ages) / step + 0.5).clip(0, 1)
+        for places, part in ((first, share), (first + 1, 1 - share)):
+            classes = np.minimum(places, rates.cells - 1).astype(int)
+            worth = np.exp(rate * ((classes + 1) * self._width - ages))
+            births += np.bincount(classes, schedule.births[0] * part * worth, rates.cells)
         survival, reproduction = np.zeros((2, rates.cells, rates.cells))
         with np.errstate(all="ignore"):
             survival[1:, :-1] = np.diag(np.nan_to_num(alive[1:] / alive[:-1]))
@@ -232,7 +234,8 @@ class Renewal(Dynamics):
         }
         notes = [
             "The stages are classes of a continuous age, so there are no entries. Sensitivities "
-            "are finite differences."
+            "are finite differences. The damping ratio is that of these classes, and is not "
+            "checked against the step."
         ]
         with np.errstate(over="ignore"):
             damping_ratio = float(np.float64(spectrum.damping_ratio) ** projection.power)
