@@ -77,6 +77,9 @@ def read_chains(
     several = isinstance(options.get("file"), list) and len(options["file"]) > 1
     alone = len(tables) == 1 and not several and not _setting(comments, "method|save_warmup")
     chains = options.get("chains", None if alone else 1)
+    files = len(options["file"]) if several else 1
+    if chains == files * len(tables):  # the list has already told them apart
+        chains = 1
     tables = list(map(_without_summaries, tables))
     return [_draws_of(x, comments, options.get("warmup"), chains, names_in(x)) for x in tables]
 
