@@ -241,3 +241,10 @@ def test_the_error_of_a_threshold_where_speeds_vary_more_in_the_warmth():
         found.append((fit.estimate[0], fit.estimate_error[0]))
     estimates, errors = np.transpose(found)
     assert errors.mean() == pytest.approx(estimates.std(), rel=0.15)
+
+
+def test_a_curve_that_none_were_watched_at_the_start_of():
+    entry, left = np.linspace(2, 6, 50), np.random.default_rng(1).exponential(5, 50)
+    records = pd.DataFrame({"entry_age": entry, "age": entry + left, "died": 1, "duration": left})
+    text = upm.fit_survival(records).warnings
+    assert "extrapolated back to birth" in text and "duration was not used" in text

@@ -70,7 +70,7 @@ def _accounted(fit: Callable[_P, xr.Dataset], needs: _Needs) -> Callable[_P, xr.
             result = fit(*call.args, **call.kwargs)
         except ModelError as error:  # the reading may be its true cause
             raise ModelError(" ".join([str(error), *implausible.doubts])) from error.__cause__
-        reading += implausible + _timing(records, given, result)
+        reading += _from_birth(records, result) + implausible + _timing(records, given, result)
         warn(reading.doubts)
         for key, lines in (("warnings", reading.doubts), ("notes", reading.notes)):
             result.attrs[key] = "\n".join([*result.attrs[key].splitlines(), *lines])
@@ -88,7 +88,9 @@ def _narrowed(frame: pd.DataFrame, used: Any, row: str) -> tuple[pd.DataFrame, R
     with in_file(frame):
         check_records(frame[[name for name in roles if name != "id"]])
     unneeded = [name for name in (*_HARMLESS, "died", "fate") if name not in roles]
-    reading = account(frame, roles, _HARMLESS, _ADVICE.format(row))
+    # Beside an age and a death, a duration may be the time watched since that age.
+    harmless = {k: x for k, x in _HARMLESS.items() if k != "duration" or "offspring" in frame}
+    reading = account(frame, roles, harmless, _ADVICE.format(row))
     return frame.drop(columns=unneeded, errors="ignore"), reading
 
 
@@ -115,6 +117,17 @@ def _implausible(records: pd.DataFrame, needed: list[str]) -> Reading:
                 "counted as a number."
             )
     return doubting(*(about(records, text) for text in doubts))
+
+
+def _from_birth(records: pd.DataFrame, result: xr.Dataset) -> Reading:
+    """A curve of survival runs from birth, whether or not any were watched then."""
+    late = column(records, "entry_age", 0) > 0.1 * column(records, "age").mean()
+    doubt = (
+        "nearly all entered late, so the curve is extrapolated back to birth. Its early part, and "
+        "λ, are less certain than its errors say."
+    )
+    curve = "kappa" in result.coords.get("parameter", ())
+    return doubting(*[about(records, doubt)] * bool(curve and late.mean() > 0.9))
 
 
 def _timing(records: pd.DataFrame, given: Mapping[str, Any], result: xr.Dataset) -> Reading:

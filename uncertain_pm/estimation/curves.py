@@ -118,6 +118,8 @@ def weibull(times: Times) -> Fit:
         [[events * (shape / rate) ** 2, cross], [cross, events / shape**2 + hazards @ z**2]]
     )
     log_likelihood = events * (np.log(shape * rate) + (shape - 1) * (mean_log + log_rate) - 1)
+    if not (np.isfinite(information).all() and np.linalg.det(information) > 0):
+        raise ModelError("the Weibull likelihood has no maximum for these records.")
     return Fit(np.array([rate, shape]), np.linalg.inv(information), float(log_likelihood))
 
 
