@@ -245,9 +245,11 @@ def typical_points(scores: Scores, routes: Floats) -> list[dict[str, float]]:
 
 def deciding_points(model: Model, p: float, target: float, seed: int) -> list[dict[str, float]]:
     """A chance of growth rests on λ near the target, which the usual checks of draws may miss."""
-    rare = 1e-15 < min(p, 1 - p) < 0.01
-    if not (rare and (model._choices or p < 0.5)):
-        return _draws_near(model, target) if model._choices and 0.01 <= p <= 0.99 else []
+    if 0.01 <= p <= 0.99:
+        return _draws_near(model, target) if model._choices else []
+    # Without numerical choices, only rare growth can rest on something wrong: survival above 1.
+    if not (min(p, 1 - p) > 1e-15 and (model._choices or p < 0.5)):
+        return []
     near = _draws_near(model, target) if model._choices and model._space.joint.columns else []
     model = model.fix(**{name: model.nominal[name] for name in model._space.joint.columns})
     if not model.uncertain:
