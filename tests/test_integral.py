@@ -287,8 +287,11 @@ def test_eviction_away_from_the_nominal_values_is_pointed_out():
         ]
         return upm.integral_model({"p": {"domain": [0, 6], "mesh": 60}}, steps, parameters={"g": g})
 
-    with pytest.warns(upm.ModelWarning, match="In some draws.*1.05000 with a domain"):
-        upm.propagate(model({"interval": [1, 3.2]}), n=16)
+    with pytest.warns(upm.ModelWarning, match="with a domain") as said:
+        upm.propagate(model({"interval": [1, 3.2]}), n=16, seed=1)
+    in_draws, at_target = (str(warning.message) for warning in said)
+    assert in_draws.startswith("In some draws") and "1.05000" in in_draws
+    assert at_target.startswith("Where this answer lies") and "1.05000" in at_target
     lever = model({"value": 1, "limits": [0, 3]})
     for search in (
         lambda: upm.tipping(lever),
