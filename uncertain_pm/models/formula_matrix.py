@@ -141,7 +141,7 @@ class FormulaMatrix(ProgramMatrix):
         shares = (sums > _ABOVE_ONE).mean(axis=1) * (usual[:, 0] <= _ABOVE_ONE)
         return [
             f"What looks like survival in column {k + 1} ({self.stages[k]}) sums to more than 1 in "
-            f"about {100 * shares[k]:.2g}% of the draws. If it is survival, that overstates "
+            f"about {100 * shares[k]:.3g}% of the draws. If it is survival, that overstates "
             "growth: narrow its intervals, or use a beta distribution or sample sizes."
             for k in np.flatnonzero(shares)[:10]
         ]

@@ -163,7 +163,7 @@ class Renewal(Dynamics):
     def doubts_about(self, draws: Values, nominal: Values) -> list[str]:
         share = self._rising(take(draws, slice(1024)))[0].mean()
         doubt = (
-            f"Survivorship passes 1, or rises, before breeding in about {100 * share:.2g}% "
+            f"Survivorship passes 1, or rises, before breeding in about {100 * share:.3g}% "
             "of the draws, which overstates growth. Add limits, or use a beta distribution."
         )
         return [doubt] * bool(share)
