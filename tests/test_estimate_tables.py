@@ -329,3 +329,16 @@ def test_a_standard_error_in_per_cent_is_questioned(write):
     rates = write("r.csv", "name,estimate,SE (%)\nf,3500,12\n")
     with pytest.warns(upm.ModelWarning, match="per cent of the estimates"):
         upm.load(write("a.csv", ",y\ny,f / 4000\n"), parameters=rates)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("mean,sd,se_mean\nf,1.2,0.2,0.02\ns,0.7,0.06,0.006", "column se_mean was not used"),
+        ("median,sd,dist\nf,1.1,0.5,lognormal\ns,0.7,0,", "f .* median taken for the mean"),
+        ("mean,median,sd\nf,1.25,1.05,0.6\ns,0.7,0.7,0.05", "f .* is skewed, but counts as normal"),
+    ],
+)
+def test_a_centre_or_a_spread_that_may_be_the_wrong_one_is_named(write, table, message):
+    with pytest.warns(upm.ModelWarning, match=message):
+        loaded(write, f"name,{table}")

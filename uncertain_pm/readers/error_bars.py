@@ -20,6 +20,7 @@ _SCALES: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
 #: In widths of the interval: an estimate so near the centre is at it, or so far off is not.
 _CENTRED, _ASTRAY = 0.01, 0.08
 _AGREES = 1.25  # the most by which two measures of the spread may differ
+_SKEWED = 0.1  # standard deviations between a mean and a median
 _NOT_90 = 1.13  # the same upwards. A 90% interval taken for 95% makes it 1.19
 
 
@@ -67,7 +68,9 @@ def describe(given: Mapping[str, Any]) -> Described:
             keys["low"], keys["high"] = keys.pop("interval")
         plain = keys | ({"dist": dist} if dist else {})
         note = f"({facts})" if len(centres) > 1 else ""
-        return Described(plain if sd is None else by_sd, note)
+        if sd is None:
+            return Described(plain, note)
+        return Described(by_sd, note, _skew(centres, sd, by_sd["dist"], facts))
     if ends[0] > ends[1]:
         raise ModelError(f"its interval runs backwards, from {ends[0]:g} to {ends[1]:g}.")
     if not np.isfinite([*ends, *centres.values()]).all():
@@ -99,6 +102,17 @@ def describe(given: Mapping[str, Any]) -> Described:
     return Described(
         by_ends if from_ends else by_sd, f"is {family} from its {source} ({facts})", doubt
     )
+
+
+def _skew(centres: Mapping[str, float], sd: float, dist: str, facts: str) -> str:
+    """A distribution is set by its mean and sd, which a median fits only if it is symmetric."""
+    if list(centres) == ["median"] and dist not in ("normal", "uniform"):
+        return f"({facts}) has its median taken for the mean. Give its mean or its interval."
+    if dist == "normal" and abs(centres.get("mean", np.nan) - centres.get("median", np.nan)) > (
+        _SKEWED * sd + 2 * rounding(centres.values() or [0])
+    ):
+        return f"({facts}) is skewed, but counts as normal. Give its interval or its dist."
+    return ""
 
 
 def _mirrored(centre: float, other: float, end: int) -> float:

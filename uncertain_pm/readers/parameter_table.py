@@ -86,8 +86,11 @@ def named_rows(table: Table) -> tuple[Table, dict[str, int], list[str]]:
         seen.add(name)
     if renamed := [f"{a} is {b}" for a, b in zip(labels, names, strict=True) if a != b]:
         table.account.note(f"in formulas, {listed(renamed, 40)}.")
+    sampled = "rhat" in columns or {"median", "ci low"} <= columns.keys()
     for k, heading in enumerate(table.headings):
-        if role_of(heading) == "idle" and columns.keys() & {"sd", "ci low"}:
+        if re.fullmatch(r"(?i)se\W*_?mean", heading) and not sampled:
+            table.account.leave(k, "If it is the estimate's standard error, keep it alone, as se.")
+        elif role_of(heading) == "idle" and columns.keys() & {"sd", "ci low"}:
             table.account.leave(k, "The other columns say enough.", matters=False)
     return table, columns, names
 
