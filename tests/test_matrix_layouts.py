@@ -341,3 +341,22 @@ def test_a_scale_above_a_matrix_is_questioned(write):
 def test_a_file_of_delimiters_alone(write):
     with pytest.raises(upm.ModelError):
         upm.load(write("m.csv", ",\t"))
+
+
+def test_rows_and_columns_that_count_from_different_ages_are_questioned(saved):
+    with pytest.warns(upm.ModelWarning, match="columns count from 0 and its rows from 1"):
+        upm.load(saved("\n".join(["age next,0,1,2", *lines(A, "123")])))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\n".join([*lines(A), "Total,0.55,1.05,2.475"]),
+        "\n".join(["fawn,yearling,adult,start", *(f"{row},40" for row in lines(A, None))]),
+    ],
+)
+def test_labels_on_one_side_and_a_margin_do_not_make_a_larger_square(saved, text):
+    with pytest.warns(upm.ModelWarning, match="left out as no part of a matrix"):
+        model = upm.load(saved(text))
+    assert_array_equal(model.matrix(), A)
+    assert model.stages == STAGES

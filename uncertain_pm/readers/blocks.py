@@ -141,7 +141,7 @@ def _whole(grid: Grid) -> Block:
     # Titles and margins can make a page square, and then words or blanks stand among its entries.
     odd = [cell for row in body for cell in row if not grid.is_slot(cell)]
     odd = filled(odd) if grid.blanks_as_zero else odd
-    if odd and any(_gaps(grid, block)) and _has_island(grid):
+    if (any(map(is_margin, odd)) or (odd and any(_gaps(grid, block)))) and _has_island(grid):
         raise ModelError(f"it holds more than a matrix. {RANGE_ADVICE}")
     for edge in (body[0], body[-1], [row[0] for row in body], [row[-1] for row in body]):
         words = [cell for cell in filled(edge) if not grid.is_slot(cell)]

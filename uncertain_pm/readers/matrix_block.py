@@ -116,6 +116,11 @@ def _stages(grid: Grid, block: Block, guesses: list[str]) -> tuple[list[str], li
             f"its rows are numbered, and were taken for the stages {listed(across)}. If those "
             "columns are kinds of rates, this is no projection matrix."
         )
+    if None not in counts and counts[0] != counts[1]:
+        guesses.append(
+            f"its columns count from {counts[0]} and its rows from {counts[1]}, but the first row "
+            "was taken for the stage of the first column. If these are ages, a row is missing."
+        )
     across, down = ([] if n is not None else x for n, x in zip(counts, (across, down), strict=True))
     if across and down:
         if not labels.abbreviated(across, down):
