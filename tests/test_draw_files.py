@@ -161,3 +161,11 @@ def test_two_fits_are_not_pooled_in_silence(write):
         upm.describe(upm.load(write("m.toml", text)))
     chosen = upm.load(write("m.toml", text + 'sheet = "posterior"'))
     assert upm.propagate(chosen).growth_mean == 2.25
+
+
+def test_the_number_of_chains_does_not_split_a_list_of_them_again(write):
+    for name, k in (("a", 1), ("b", 2)):
+        write(f"{name}.csv", f"f,s\n7,7\n{k},0.{k}")
+    text = "matrix.rows = [['f + s']]\n[draws]\nfile = ['a.csv', 'b.csv']\nwarmup = 1\nchains = 2"
+    columns = upm.load(write("m.toml", text))._space.joint.columns
+    assert {name: x.tolist() for name, x in columns.items()} == RIGHT
