@@ -410,3 +410,42 @@ def test_a_regression_that_overflows_is_refused(monkeypatch, quiet):
     counts = pd.DataFrame({"id": "a", "age": [6, 7, 8], "offspring": [8, 4, 2]})
     with pytest.raises(upm.ModelError, match="did not converge"):
         upm.fit_maternity(records, counts)
+
+
+def mothers_of_unequal_lives(seed, count):
+    """Their vigour is exponential, and maternity is exp(1 - 0.005 r)."""
+    rng = np.random.default_rng(seed)
+    days = np.ceil(rng.exponential(15, count)).astype(int)
+    owner, day = np.repeat(range(count), days), np.concatenate([np.arange(x) for x in days])
+    born = rng.poisson(rng.exponential(1, count)[owner] * np.exp(1 - 0.005 * (day + 0.5)))
+    records = pd.DataFrame({"id": range(count), "age": days + 5, "died": 1, "first_breeding": 5})
+    return records, pd.DataFrame({"id": owner, "age": day + 6, "offspring": born})
+
+
+def test_mothers_that_outlive_the_rest_do_not_shrink_the_error_of_c2(quiet):
+    fits = [
+        upm.fit_maternity(*mothers_of_unequal_lives(seed, 40), rounded="no", breeding_rounded="no")
+        for seed in range(300)
+    ]
+    missed = np.array([abs(x.estimate[1] + 0.005) > 1.96 * x.estimate_error[1] for x in fits])
+    warned = np.array(["mothers" in x.warnings.casefold() for x in fits])
+    assert missed.mean() <= 0.1
+    assert np.mean(missed & ~warned) <= 0.05
+
+
+def late_entries(seed, count):
+    rng = np.random.default_rng(seed)
+    records = pd.DataFrame({"age": rng.exponential(5, 1000), "entry_age": rng.uniform(2, 6, 1000)})
+    return records.query("age > entry_age")[:count].assign(died=1)
+
+
+def test_a_curve_that_few_were_watched_along_from_birth_is_questioned():
+    early = pd.DataFrame({"age": np.linspace(0.3, 12.1, 15), "entry_age": 0, "died": 1})
+    with pytest.warns(upm.ModelWarning, match="Few were watched from birth"):
+        upm.fit_survival(pd.concat([late_entries(0, 60), early], ignore_index=True), rounded="no")
+
+
+def test_resamples_whose_likelihood_has_no_maximum_are_counted(quiet):
+    found = upm.bootstrap(late_entries(779, 50), rounded="no", seed=1)
+    assert np.isfinite(found.estimate_error).all()
+    assert "the Weibull likelihood has no maximum" in found.warnings

@@ -123,11 +123,12 @@ def _from_birth(records: pd.DataFrame, result: xr.Dataset) -> Reading:
     """A curve of survival runs from birth, whether or not any were watched then."""
     late = column(records, "entry_age", 0) > 0.1 * column(records, "age").mean()
     doubt = (
-        "nearly all entered late, so the curve is extrapolated back to birth. Its early part, and "
+        "few were watched from birth, so the curve is extrapolated back to it. Its early part, and "
         "λ, are less certain than its errors say."
     )
     curve = "kappa" in result.coords.get("parameter", ())
-    return doubting(*[about(records, doubt)] * bool(curve and late.mean() > 0.9))
+    few = late.mean() > 0.9 or (late.mean() > 0.5 and np.sum(~late) < 20)
+    return doubting(*[about(records, doubt)] * bool(curve and few))
 
 
 def _timing(records: pd.DataFrame, given: Mapping[str, Any], result: xr.Dataset) -> Reading:

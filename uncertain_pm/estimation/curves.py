@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, optimize, special
 
-from uncertain_pm.arrays import Floats
+from uncertain_pm.arrays import Floats, Integers
 from uncertain_pm.errors import ModelError, need
 from uncertain_pm.estimation import grouped
 from uncertain_pm.estimation.records import Counts, Lives
@@ -22,6 +22,13 @@ class Fit(NamedTuple):
     @property
     def aic(self) -> float:
         return 2 * len(self.estimates) - 2 * self.log_likelihood
+
+
+class Maternity(NamedTuple):
+    fit: Fit
+    dispersion: float
+    #: The number of equal mothers that would fix c2 as well. Infinite if they seem alike.
+    mothers: float
 
 
 class Times(NamedTuple):
@@ -123,8 +130,8 @@ def weibull(times: Times) -> Fit:
     return Fit(np.array([rate, shape]), np.linalg.inv(information), float(log_likelihood))
 
 
-def maternity(counts: Counts, pace: Floats, weights: Floats) -> tuple[Fit, float]:
-    """c1 and c2 of exp(c1 + c2 r), and the dispersion. The offset is each interval's length."""
+def maternity(counts: Counts, pace: Floats, weights: Floats) -> Maternity:
+    """c1 and c2 of exp(c1 + c2 r). The offset is each interval's length."""
     need("statsmodels", "estimation")
     from statsmodels.genmod import families, generalized_linear_model
 
@@ -146,12 +153,37 @@ def maternity(counts: Counts, pace: Floats, weights: Floats) -> tuple[Fit, float
     if fit is None or not fit.converged:
         raise ModelError("the Poisson regression of maternity did not converge.")
     dispersion, plain = float(fit.pearson_chi2 / max(fit.df_resid, 1)), fit.cov_params()
-    # Mothers that differ make their own counts alike, which only a sum for each mother shows.
-    scores = np.zeros((len(weights), 2))
-    np.add.at(scores, counts.owner[kept], design * (offspring - fit.mu)[:, None])
-    mothers = weights[np.unique(counts.owner[kept])].sum()
-    by_mother = plain @ (scores.T * weights) @ scores @ plain * mothers / max(mothers - 2, 1)
-    return Fit(fit.params, _wider(plain * max(dispersion, 1), by_mother), fit.llf), dispersion
+    by_mother, mothers = _by_mother(design, offspring, fit.mu, counts.owner[kept], weights, plain)
+    covariance = _wider(plain * max(dispersion, 1), by_mother)
+    # The error of c2 is itself estimated from so few mothers, which Student's t allows for.
+    factor = special.stdtrit(min(max(mothers, 2), 1e9), 0.975) / special.ndtri(0.975)
+    covariance += (factor**2 - 1) * np.outer(covariance[1], covariance[1]) / covariance[1, 1]
+    return Maternity(Fit(fit.params, covariance, fit.llf), dispersion, mothers)
+
+
+def _by_mother(
+    design: Floats,
+    offspring: Floats,
+    means: Floats,
+    owner: Integers,
+    weights: Floats,
+    plain: Floats,
+) -> tuple[Floats, float]:
+    """The jackknife's covariance over mothers, and the number of equal mothers behind c2.
+
+    Mothers that differ make their own counts alike. One that outlives the rest draws the curve to
+    herself, so only leaving her out shows how far. That is taken as one step of Newton's method.
+    """
+    scores, own = np.zeros((len(weights), 2)), np.zeros((len(weights), 2, 2))
+    np.add.at(scores, owner, design * (offspring - means)[:, None])
+    np.add.at(own, owner, means[:, None, None] * design[:, :, None] * design[:, None])
+    # The share keeps it finite if one mother alone fixes the curve.
+    others = np.tensordot(weights, own, 1) - 0.99 * own
+    moves = np.einsum("mij,mj->mi", np.linalg.pinv(others), scores)
+    mothers, shares = weights[np.unique(owner)].sum(), plain[1] @ own @ plain[1]
+    spread = weights @ (scores[:, 0] ** 2 / own[:, 0, 0].clip(1e-12)) / max(mothers - 1, 1)
+    equal = (weights @ shares) ** 2 / (weights @ shares**2) if spread > 1.5 else np.inf
+    return (moves.T * weights) @ moves * (mothers - 1) / mothers, float(equal)
 
 
 def _wider(one: Floats, other: Floats) -> Floats:

@@ -133,8 +133,10 @@ def fit_maternity(
     lives, rounded, doubts = placed(lives, rounded, check_interval)
     lives, breeding_rounded, more_doubts = placed_breeding(lives, breeding_rounded, check_interval)
     counts = read_counts(offspring, records, lives, check_interval)
-    fit, dispersion = curves.maternity(counts, lives.pace(threshold), np.ones(len(lives.age)))
-    doubts += more_doubts + counts.doubts + few_mothers(counts)
+    fit, dispersion, mothers = curves.maternity(
+        counts, lives.pace(threshold), np.ones(len(lives.age))
+    )
+    doubts += more_doubts + counts.doubts + (few_mothers(counts) or _few_old_mothers(mothers))
     if (fall := abs(fit.estimates[1]) * (lives.bred_within * lives.pace(threshold)).max()) > 0.25:
         doubts.append(
             f"Log maternity changes by {fall:.2g} between two checks, and breeding was taken to "
@@ -206,6 +208,14 @@ def few_mothers(counts: Counts) -> list[str]:
         f"Maternity rests on the equivalent of {mothers:.2g} mothers. If mothers differ, its "
         "errors are too small, and so is the range of λ."
     ]
+
+
+def _few_old_mothers(mothers: float) -> list[str]:
+    doubt = (
+        f"Mothers differ, and c2 rests on the equivalent of {mothers:.2g} that lived long. Its "
+        "error may be too small."
+    )
+    return [doubt] * (mothers < _FEW_MOTHERS)
 
 
 def _fitted(
