@@ -89,6 +89,7 @@ def exponential(times: Times) -> Fit:
     return Fit(np.array([rate]), np.array([[rate**2 / events]]), events * (np.log(rate) - 1))
 
 
+@np.errstate(over="ignore", invalid="ignore")  # such a fit is refused below
 def weibull(times: Times) -> Fit:
     """ρ and κ of exp(-(ρt)^κ), by maximum likelihood with ρ profiled out.
 
