@@ -570,3 +570,18 @@ def test_reproductive_value_has_no_teeth():
     keys = dict(zip(("survivorship", "not_yet_breeding", "maternity"), curves, strict=True))
     found = upm.describe(upm.renewal_model(**keys, max_age=80))
     assert (np.diff(found.reproductive_value[found.age > 10]) < 0).all()
+
+
+def test_the_few_joint_draws_on_one_side_are_checked():
+    moves = [
+        ("seed", "seedling", "survival", "g"),
+        ("seedling", "plant", "survival", "0.5 * dnorm(y, 2, 0.4)"),
+        ("plant", "plant", "survival", "0.95 * dnorm(y, 0.3 + 0.98 * x, 0.2)"),
+        ("plant", "seed", "reproduction", "10 * x"),
+    ]
+    steps = [dict(zip(("from", "to", "kind", "kernel"), move, strict=True)) for move in moves]
+    states = {"seed": {}, "seedling": {}, "plant": sizes(0, 8, 60)}
+    for seed in range(6):
+        draws = {"g": np.random.default_rng(seed).beta(1.5, 14.5, 4000).tolist()}
+        found = upm.propagate(upm.integral_model(states, steps, draws=draws))
+        assert 0.99 < found.p_growth < 1 and "with a domain of" in found.warnings
