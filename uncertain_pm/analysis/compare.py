@@ -9,10 +9,10 @@ import xarray as xr
 from uncertain_pm.analysis import convergence as repeats
 from uncertain_pm.analysis import growth_map as maps
 from uncertain_pm.analysis.boundary import method_name
+from uncertain_pm.analysis.deciding import deciding_points, steepness_of
 from uncertain_pm.analysis.integration import Chance, choose_integrator, integral, sharpened
 from uncertain_pm.analysis.propagate import Sampled
 from uncertain_pm.analysis.result import result, scalar, variable
-from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.tally import Tally
 from uncertain_pm.errors import at
@@ -106,6 +106,7 @@ def compare(
         doubts=doubts,
         notes=notes,
         points=deciding_points(model, p, run.target, run.design.seed),
+        steepness=steepness_of(p),
         n=sampled.n,
         solve_for=integrator.name or "",
         method="importance sampling"

@@ -8,6 +8,7 @@ import xarray as xr
 
 from uncertain_pm import fields
 from uncertain_pm.analysis.bounds import gap_doubts, range_notes
+from uncertain_pm.analysis.deciding import deciding_points
 from uncertain_pm.analysis.holes import Hole, find_hole, hole_doubts, scope
 from uncertain_pm.analysis.integration import choose_integrator, sharpened
 from uncertain_pm.analysis.levels import End, Findings, Question, Stretch
@@ -21,7 +22,6 @@ from uncertain_pm.analysis.result import (
     scalar,
     variable,
 )
-from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.sampled_levels import SampledLevels, chance_at
 from uncertain_pm.analysis.sweep import Sweep, sweep

@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import optimize
 
 from uncertain_pm.analysis.bounds import gap_doubts
+from uncertain_pm.analysis.deciding import deciding_points, steepness_of
 from uncertain_pm.analysis.extremes import extreme
 from uncertain_pm.analysis.holes import Hole, find_hole, hole_doubts, scope
 from uncertain_pm.analysis.integration import chance_of_growth, choose_integrator, sharpened
@@ -19,7 +20,6 @@ from uncertain_pm.analysis.result import (
     scalar,
     variable,
 )
-from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats
 from uncertain_pm.core.pattern import side_of
@@ -108,6 +108,7 @@ def probability_bounds(
             dict(zip(names, variables[f"point_{k}"].values, strict=True)) for k in ("low", "high")
         ]
         + far,
+        steepness=max(steepness_of(float(variables[f"p_{k}"])) for k in ("low", "high")),
         basis=max(bases, key=["exact", "proved", "sampled", "searched"].index),
         doubts=doubts + hole_doubts(hole),
         notes=notes + ([] if alone else assumptions(here.model)),

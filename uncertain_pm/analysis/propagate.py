@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from uncertain_pm.analysis.deciding import deciding_points
 from uncertain_pm.analysis.result import (
     assumptions,
     parameter_coordinates,
@@ -15,7 +16,6 @@ from uncertain_pm.analysis.result import (
     scalar,
     variable,
 )
-from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.analysis.tally import Tally
 from uncertain_pm.arrays import Floats
@@ -73,7 +73,9 @@ def propagate(
         basis=sampled_basis(model),
         doubts=sampled.doubts(),
         notes=sampled.notes(),
-        points=deciding_points(model, p, run.target, run.design.seed) if model._choices else [],
+        points=deciding_points(model, p, run.target, run.design.seed, sampled.n)
+        if model._choices
+        else [],
         n=sampled.n,
     )
 

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
 from uncertain_pm import fields
+from uncertain_pm.analysis.deciding import hidden_routes
 from uncertain_pm.analysis.extremes import extreme
 from uncertain_pm.analysis.holes import find_hole, hole_doubts, scope
 from uncertain_pm.analysis.importance import Rare, integrate
@@ -67,9 +68,11 @@ def rare_probability(
     routes = find_routes(scores, scouts, seed)
     basis: Basis = "sampled"
     said = {"undefined": "", "left_out": ""}
+    farthest = []
     if not routes.points.size:
         region = Region.of_uncertainty(model)
         end = extreme(region, side, beyond=target)
+        farthest = [{k: x for k, x in region.point(end.point).items() if k in model.uncertain}]
         if side * side_of(np.array(end.bound), target) <= 0:
             hole = find_hole(model, region, end.undefined)
             basis, said, doubts = "proved", scope(model, hole), doubts + hole_doubts(hole)
@@ -121,7 +124,9 @@ def rare_probability(
         basis=basis,
         doubts=doubts,
         notes=notes,
-        points=typical_points(scores, np.column_stack([best, routes.points[:, 1:]])),
+        points=typical_points(scores, np.column_stack([best, routes.points[:, 1:]]))
+        + hidden_routes(scores, p if p > 0 else 0.0),
+        across=farthest,
         steepness=best @ best,
         lower_bound=int(found.lower_bound),
         **said,

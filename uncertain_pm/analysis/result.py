@@ -187,7 +187,7 @@ def result(
         coordinates,
         basis=basis,
         doubts=doubts,
-        notes=[*notes, *model._dynamics.notes],
+        notes=[*notes, *model._dynamics.notes, *model._choices.notes()],
         attrs=words | attrs,
         origin={
             "model": model.text,
@@ -221,7 +221,9 @@ def _stacked(model: Model, points: Any, most: int) -> dict[str, Any]:
     nominal = model._space.nominal
     found = [p for p in points if p and np.isfinite(list(p.values())).all()]
     chosen = np.linspace(0, len(found) - 1, min(most, len(found))).round().astype(int)
-    moved = [model._space.moved(nominal, found[k]) for k in chosen]
+    frozen = model._space.frozen  # a point of a pinned model repeats its fixed shares
+    changes = ({name: x for name, x in found[k].items() if name not in frozen} for k in chosen)
+    moved = [model._space.moved(nominal, point) for point in changes]
     varied = {name for p in moved for name in p if p[name] != nominal[name]}
     return nominal | {name: np.array([p[name] for p in moved]) for name in varied} if varied else {}
 

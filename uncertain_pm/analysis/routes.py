@@ -241,28 +241,3 @@ def typical_points(scores: Scores, routes: Floats) -> list[dict[str, float]]:
     values = scores.values(np.hstack([near, near * (1 + 1.5 / squares[chief].clip(1))]))
     names = scores.model.uncertain
     return [{name: float(values[name][k]) for name in names} for k in range(2 * len(chief))]
-
-
-def deciding_points(model: Model, p: float, target: float, seed: int) -> list[dict[str, float]]:
-    """A chance of growth rests on λ near the target, which the usual checks of draws may miss."""
-    if 0.01 <= p <= 0.99:
-        return _draws_near(model, target) if model._choices else []
-    # Without numerical choices, only rare growth can rest on something wrong: survival above 1.
-    if not (min(p, 1 - p) > 1e-15 and (model._choices or p < 0.5)):
-        return []
-    near = _draws_near(model, target) if model._choices and model._space.joint.columns else []
-    model = model.fix(**{name: model.nominal[name] for name in model._space.joint.columns})
-    if not model.uncertain:
-        return near
-    scores = Scores(model, 1 if p < 0.5 else -1, target)
-    points = typical_points(scores, find_routes(scores, 2048, seed).points)
-    return [*near, *(model._fixed | point for point in points)]
-
-
-def _draws_near(model: Model, target: float) -> list[dict[str, float]]:
-    if not (names := model.uncertain):
-        return []
-    count = 2 ** int(np.clip(np.log2(2e8 / model._dynamics.cost(names)), 6, 9))
-    draws = model._space.draw(Design("sobol", count, len(names), 0).all_points())
-    nearest = np.argsort(np.abs(model._dynamics.growth_rate(draws) - target), kind="stable")[:4]
-    return [model._fixed | {name: float(draws[name][k]) for name in names} for k in nearest]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from uncertain_pm.analysis.deciding import deciding_points
 from uncertain_pm.analysis.effects import scenario_doubts
 from uncertain_pm.analysis.propagate import HEAVY_TAIL
 from uncertain_pm.analysis.result import assumptions, result, sampled_basis, texts, variable
-from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats, Integers, Values
 from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
@@ -149,7 +149,9 @@ def scenarios(
             point
             for values, p in zip(cases.values(), fractions[0], strict=True)
             if model._choices
-            for point in deciding_points(model.fix(**values), p, run.target, run.design.seed)
+            for point in deciding_points(
+                model.fix(**values), p, run.target, run.design.seed, tally.size
+            )
         ],
         n=tally.size,
         counted=int(bool(run.rows)),

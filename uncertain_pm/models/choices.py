@@ -278,6 +278,26 @@ class Choices:
         known = self._by_choice(0.0).keys()
         return [c for c in self._choices if known.isdisjoint((c.name, *c.parts))]
 
+    def crossed(self, values: Values, target: float) -> list[int]:
+        """The points that some choice, made otherwise, takes across the target."""
+        ours = self._dynamics.growth_rate(values)
+        found = (_findings(choice, _growth_rate, values, ours) for choice in self._quiet)
+        return [
+            k
+            for k, own in enumerate(zip(*found, strict=True))
+            if any(f.compared("λ", partial(_differs, f.ours, 0.0, target=target)) for f in own)
+        ]
+
+    def notes(self) -> list[str]:
+        """What no error and no guarantee allows for."""
+        changes = [abs(f.other / f.ours - 1) for f in self._at_nominal if f.trial and f.ours > 0]
+        most = max([*changes, 1e-8])
+        return [
+            "No error or guarantee allows for the model's numerical choices. Those tried move the "
+            f"nominal λ by about {100 * most:.2g}% at most. A chance can be off by a "
+            "percentage point or two before they get a warning."
+        ] * bool(changes)
+
     def doubts_in_draws(self, draws: Values) -> list[str]:
         if not self:
             return []

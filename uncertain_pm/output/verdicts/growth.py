@@ -161,8 +161,8 @@ def sampled(result: xr.Dataset) -> list[str]:
 def integrated(result: xr.Dataset) -> tuple[str, str]:
     """The chance by the boundary, and its precision."""
     p, error = float(result["p_boundary"]), float(result["p_boundary_error"])
-    if not error and basis(result) == "searched":
-        return "no crossing found" if p in (0, 1) else percent(p, 0, 6), "from a search"
+    if basis(result) == "searched" and (not error or min(p, 1 - p) <= error < 1e-14):
+        return "no crossing found" if min(p, 1 - p) <= error else percent(p, 0, 6), "from a search"
     if not error:
         return percent(p, 0, 6), "no sampling error"
     shown = percent(p, error, 6) if min(p, 1 - p) > 2 * error else chance(p, error)
