@@ -585,3 +585,59 @@ def test_the_few_joint_draws_on_one_side_are_checked():
         draws = {"g": np.random.default_rng(seed).beta(1.5, 14.5, 4000).tolist()}
         found = upm.propagate(upm.integral_model(states, steps, draws=draws))
         assert 0.99 < found.p_growth < 1 and "with a domain of" in found.warnings
+
+
+def sheep(intercept, sd, top):
+    """Soay sheep whose growth alone is uncertain, and the chance of growth on a wide domain."""
+    text = upm.example("soay").text.replace("[1.6, 3.7], mesh = 100", f"[1.6, {top}], mesh = 50")
+    growth = f"[parameters]\ng = {{ dist = 'normal', mean = 1.41, sd = {sd} }}"
+    text = text.replace("1.41 +", "g +").replace("[parameters]", growth)
+
+    def excess(g):
+        def survival(y, x):
+            return special.expit(intercept + 3.77 * x) * stats.norm.pdf(y, g + 0.557 * x, 0.0799)
+
+        def births(y, x):
+            chances = special.expit([intercept + 3.77 * x, -7.23 + 2.6 * x]).prod(axis=0)
+            return chances * 0.5 * special.expit(1.93) * stats.norm.pdf(y, 0.362 + 0.709 * x, 0.159)
+
+        return by_hand(0.5, 5, 150, survival, births)[0] - 1
+
+    right = stats.norm.sf(optimize.brentq(excess, 1.3, 1.8), 1.41, sd)
+    return upm.loads(text).fix(recruit_logit=1.93, survival_intercept=intercept), right
+
+
+@pytest.mark.parametrize("analysis", [upm.rare_probability, upm.compare, upm.probability_bounds])
+def test_an_end_that_hides_the_only_way_to_growth(analysis):
+    capped, right = sheep(-11, 0.045, 3.7)
+    assert right > 4e-4 and "with a domain of" in analysis(capped, n=256, seed=1).warnings
+
+
+@pytest.mark.parametrize("top", [3.6, 3.64, 3.7, 3.8])
+def test_a_chance_in_a_tail_is_right_or_questioned(top):
+    narrow, right = sheep(-10.2, 0.008, top)
+    found = upm.compare(narrow, n=256, seed=1)
+    assert "domain" in found.warnings or abs(found.p_boundary / right - 1) < 0.1
+    assert "No error or guarantee allows for" in found.notes
+
+
+@pytest.mark.parametrize(
+    ("waiting", "warned"),
+    [("1 - pnorm(a, 10, 1)", 1), ("invlogit(1.7 * (10 - a))", 1), ("exp(-max(a - 9, 0)^3)", 0)],
+)
+def test_a_founder_whose_age_only_rounding_sets(waiting, warned):
+    curves = {"survivorship": "exp(-0.1 * a)", "not_yet_breeding": waiting, "maternity": "0.5"}
+    found = upm.transient(upm.renewal_model(**curves, max_age=120), steps=5)
+    assert ("Give founder_age" in found.warnings) == warned
+
+
+def test_a_fixed_share_is_no_move_of_the_points_that_are_checked():
+    text = """
+    parameters.f = { dist = "lognormal", mean = 0.5, sd = 0.1 }
+    dirichlet = [{ counts = { stay = 20, grow = 30, die = 50 } }]
+    matrix.rows = [["stay", "f"], ["grow", 0.5]]
+    """
+    found = upm.compare(upm.loads(text).fix(stay=0.2, grow=0.3), seed=1)
+    shape = np.log(1 + 0.2**2) ** 0.5
+    right = stats.lognorm.sf(0.8 * 0.5 / 0.3, shape, scale=0.5 * np.exp(-(shape**2) / 2))
+    assert_allclose(found.p_boundary, right, rtol=1e-4)

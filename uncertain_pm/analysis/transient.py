@@ -53,8 +53,9 @@ def transient(
     steps = fields.whole(steps, "steps", 1, limits.TIME_STEPS)
     draws = run.design.n if model.uncertain or demographic else 1
     if draws * steps > limits.NUMBERS_KEPT // 8:
+        what = f"the {draws:,} joint draws" if run.rows else "n"
         raise ModelError(
-            f"n times steps may be at most {limits.NUMBERS_KEPT // 8:,}. Lower one of them."
+            f"{what} times steps may be at most {limits.NUMBERS_KEPT // 8:,}. Lower one of them."
         )
     threshold = None if threshold is None else fields.positive(threshold, "threshold")
     transients, nominal, growth_rate = (
@@ -150,7 +151,11 @@ def transient(
         variables,
         coordinates,
         basis="sampled" if model.uncertain or demographic else "exact",
-        doubts=[*model._sampling_doubts, *transients.doubts_about_start(initial), *numerical],
+        doubts=[
+            *model._sampling_doubts,
+            *transients.doubts_about_start(initial, nominal),
+            *numerical,
+        ],
         notes=notes,
         **said,
     )

@@ -81,7 +81,7 @@ class Transients(ABC):
         """The same start, for this model under other numerical choices."""
         return start
 
-    def doubts_about_start(self, given: Any) -> list[str]:
+    def doubts_about_start(self, given: Any, point: Values) -> list[str]:
         """For a start that was accepted."""
         return []
 

@@ -88,7 +88,7 @@ class IntegralTransients(SteppedTransients):
             given = {given: 1} if given in names else {continuous: given}
         return given if isinstance(given, Mapping) and given.keys() <= names else {}
 
-    def doubts_about_start(self, given: Any) -> list[str]:
+    def doubts_about_start(self, given: Any, point: Values) -> list[str]:
         amounts, doubts = self._by_state(given), []
         for state in self._model.layout.states:
             if not (state.domain and (amount := amounts.get(state.name))):

@@ -51,6 +51,20 @@ class RenewalTransients(Transients):
             words + [f"{start.newborns:g} newborn(s)"] * bool(start.newborns)
         )
 
+    def doubts_about_start(self, given: Any, point: Values) -> list[str]:
+        """A smooth curve of maturity has no earliest age, but for rounding."""
+        start, rates = self.start(given, point)[0], self._rates
+        if not start.founders or start.age is not None or "founder_age" in rates.programs:
+            return []
+        ages = np.linspace(rates.schedule(point).earliest[0], rates.max_age, 4001)
+        begun = 1 - rates.at("not_yet_breeding", point, a=ages)
+        half = int(np.argmax(begun >= begun[-1] / 2))
+        doubt = (
+            f"The founders begin to breed at the earliest age possible, {ages[0]:.3g}, but hardly "
+            f"any do: half have begun by {ages[half]:.3g}. Give founder_age."
+        )
+        return [doubt] * bool(half > 20 and begun[half // 4] < 0.008 * begun[-1])
+
     def _age(self, start: Start, values: Values, schedule: Schedule) -> Floats:
         if start.age is not None:
             return np.full(len(schedule.step), start.age)
