@@ -10,6 +10,7 @@ from scipy import stats
 
 from uncertain_pm import fields, limits, tasks
 from uncertain_pm.analysis import indices
+from uncertain_pm.analysis.deciding import deciding_points
 from uncertain_pm.analysis.indices import Indices
 from uncertain_pm.analysis.information import value_of_information
 from uncertain_pm.analysis.result import (
@@ -21,7 +22,6 @@ from uncertain_pm.analysis.result import (
     texts,
     variable,
 )
-from uncertain_pm.analysis.routes import deciding_points
 from uncertain_pm.arrays import Floats, Values, slices
 from uncertain_pm.errors import ModelError, listed
 from uncertain_pm.models.model import Model
@@ -230,7 +230,8 @@ class _Study:
             return False
         if self.output == "side" and (few := int(min(outputs.sum(), (1 - outputs).sum()))) < 30:
             self.doubts.append(
-                f"Only {few} draws lie on the rarer side, so the indices are unreliable. Raise n."
+                f"Only {few} draws lie on the rarer side, so the indices are unreliable. "
+                + ("That takes more joint draws." if self.model._space.rows_alone else "Raise n.")
             )
         return True
 

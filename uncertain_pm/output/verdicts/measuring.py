@@ -48,7 +48,8 @@ def sensitivity(result: xr.Dataset) -> list[str]:
     if key == "voi":
         return _worth_measuring(result, ranked) if ranked else _none_decides(result, what)
     effect = "rising or falling effect" if key == "prcc" else "effect"
-    limit = f"{_SCREENS.get(key)} gives little weight to an effect in a tail; sobol gives more."
+    other = "voi" if result.attrs["rows"] else "sobol"  # whose indices take joint draws as one
+    limit = f"{_SCREENS.get(key)} gives little weight to an effect in a tail; {other} gives more."
     limits = [limit] * (key in _SCREENS)
     if not ranked:
         return [f"No parameter's {effect} on {what} stands out from the noise.", *limits]
