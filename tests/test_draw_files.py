@@ -169,3 +169,22 @@ def test_the_number_of_chains_does_not_split_a_list_of_them_again(write):
     text = "matrix.rows = [['f + s']]\n[draws]\nfile = ['a.csv', 'b.csv']\nwarmup = 1\nchains = 2"
     columns = upm.load(write("m.toml", text))._space.joint.columns
     assert {name: x.tolist() for name, x in columns.items()} == RIGHT
+
+
+def test_warm_up_goes_by_the_iteration_and_not_by_the_row(write):
+    rows = "".join(f"{k},{k - 9},{k - 9}e-1\n" for k in sorted(range(1, 12), key=str))
+    assert drawn(write, f"iteration,f,s\n{rows}", "warmup = 9\nchains = 1") == RIGHT
+
+
+def test_a_parameter_called_rep_does_not_number_the_draws(write):
+    text = "rep,s\n0.5,7\n1.5,0.1\n0.5,0.2"
+    found = drawn(write, text, "warmup = 1\nchains = 1", "rep + s")
+    assert found == {"rep": [1.5, 0.5], "s": [0.1, 0.2]}
+
+
+@pytest.mark.parametrize("chains", ["NULL", 'c("chain:1", "chain:2")'])
+def test_arrays_by_iteration_chain_and_parameter(write, chains):
+    f, s = np.random.default_rng(0).integers(1, 99, (2, 200)) / 100
+    numbers, names = ", ".join(map(str, [*f, *s])), f'list(NULL, {chains}, c("f", "s"))'
+    text = f"structure(c({numbers}), dim = c(100L, 2L, 2L), dimnames = {names})"
+    assert drawn(write, text, "warmup = 50")["s"] == [*s[50:100], *s[150:]]

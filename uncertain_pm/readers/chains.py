@@ -36,6 +36,21 @@ def is_counter(heading: str) -> bool:
     return key_of(heading) in (*_CHAINS, *_STEPS)
 
 
+def _step_columns(table: Table) -> list[int]:
+    """Those that number the draws. A parameter can be called rep, but is not a whole number."""
+    keys = [key_of(heading) for heading in table.headings]
+    found = (k for key in _STEPS[:-1] for k in range(len(keys)) if keys[k] == key)
+    return [k for k in found if counts(table, k) and not all(map(is_missing, table.cells(k)))]
+
+
+def counts(table: Table, column: int) -> bool:
+    """Whether a column has a counter's heading, and no fractions."""
+    if not is_counter(table.headings[column]):
+        return False
+    numbers = map(table.sheet.numerals.read, filter(is_numeral, table.cells(column)))
+    return not any(x % 1 for x in numbers if x is not None)
+
+
 def is_flag(heading: str) -> bool:
     return key_of(heading) in _FLAGS
 
@@ -223,31 +238,26 @@ def _as_chains(table: Table, runs: list[list[int]], chains: Any) -> list[list[in
 
 def _restarts(table: Table, rows: list[int]) -> bool:
     """Whether a column counts the draws, and comes back to its first number."""
-    columns = (k for k, x in enumerate(table.headings) if key_of(x) in _STEPS[:-1])
-    counts = ([table.sheet.rows[row + 1][k] for row in rows] for k in columns)
-    return any(own[0] in own[1:] and not is_missing(own[0]) for own in counts)
+    steps = ([table.sheet.rows[row + 1][k] for row in rows] for k in _step_columns(table))
+    return any(own[0] in own[1:] and not is_missing(own[0]) for own in steps)
 
 
 def _first(table: Table, runs: list[list[int]], count: int) -> list[int]:
     """The rows of the first draws of each chain. In long form a draw has several."""
-    keys = [key_of(heading) for heading in table.headings]
-    chains = chain_of_each_row(table)
-    counts = (keys.index(key) for key in _STEPS[:-1] if key in keys)
-    step = next((k for k in counts if not all(map(is_missing, table.cells(k)))), None)
+    chains, step = chain_of_each_row(table), next(iter(_step_columns(table)), None)
     steps: Sequence[Any] = range(len(table)) if step is None else table.labels(step)
+    if step is not None and all(map(is_numeral, table.cells(step))):
+        steps = table.numbers(step).tolist()  # R's merge leaves rows in the order 1, 10, 100
     found = []
     for run in runs:
-        ranks: dict[str, dict[Any, int]] = {}
+        rows_of: dict[str, list[int]] = {}
         for row in run:
-            own = ranks.setdefault(chains[row], {})
-            if (
-                step is not None
-                and steps[row] == steps[run[0]] != steps[row - 1]
-                and not chains[row]
-            ):
-                own.clear()  # the count starts again, so another chain begins
-            found += [row] * (own.setdefault(steps[row], len(own)) < count)
-    return found
+            rows_of.setdefault(chains[row], []).append(row)
+        for rows in rows_of.values():
+            own = list(dict.fromkeys(steps[row] for row in rows))
+            early = set((own if isinstance(own[0], str) else sorted(own))[:count])
+            found += [row for row in rows if steps[row] in early]
+    return sorted(found)
 
 
 def drifting(values: Mapping[str, Floats], chains: Sequence[str]) -> list[str]:

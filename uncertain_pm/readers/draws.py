@@ -19,8 +19,8 @@ from uncertain_pm.files import note_read
 from uncertain_pm.formulas.parser import is_name
 from uncertain_pm.readers.chains import (
     chain_of_each_row,
+    counts,
     drifting,
-    is_counter,
     is_flag,
     read_chains,
 )
@@ -151,7 +151,7 @@ def _leave_the_rest(table: Table, used: Collection[int], listed_by_user: bool) -
     for k, heading in enumerate(table.headings):
         if k in used or is_flag(heading):
             continue
-        if is_counter(heading) or _OF_THE_SAMPLER.fullmatch(heading):
+        if counts(table, k) or _OF_THE_SAMPLER.fullmatch(heading):
             table.account.leave(k, "That is the sampler's own.", matters=False)
         elif "weight" not in heading.casefold() and any(map(is_numeral, table.cells(k))):
             why = "" if listed_by_user else _ADVICE
@@ -173,7 +173,7 @@ def _wide(
 
 def _question_repeats(table: Table, parameters: Collection[int]) -> None:
     """tidybayes gives a draw a row for each index of a parameter."""
-    counters = [k for k, x in enumerate(table.headings) if key_of(x) and is_counter(x)]
+    counters = [k for k, x in enumerate(table.headings) if key_of(x) and counts(table, k)]
     counters = [k for k in counters if k not in parameters]
     steps = [k for k in counters if "chain" not in key_of(table.headings[k])]
     keys = list(zip(*map(table.labels, counters), strict=True)) if steps else []
@@ -210,7 +210,7 @@ def _long(
     table: Table, names: int, mapping: Mapping[str, str], used: Collection[str]
 ) -> tuple[dict[str, Floats], list[str]]:
     labels, headings = table.labels(names), table.headings
-    counters = [k for k, heading in enumerate(headings) if is_counter(heading) and heading]
+    counters = [k for k, heading in enumerate(headings) if heading and counts(table, k)]
     others = {*counters, *_columns_of_text(table)}
     numeric = [k for k in range(len(headings)) if k not in others]
     numeric = [k for k in numeric if headings[k] and not is_flag(headings[k])]

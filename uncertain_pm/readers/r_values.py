@@ -87,7 +87,7 @@ def tables_in(value: RValue, name: str = "") -> Iterator[tuple[str, list[list[ob
         yield from tables_in(_dense(value), name)
     elif {"Dim", "x"} <= value.attributes.keys() and _DENSE.intersection(value.attribute("class")):
         yield from tables_in(_unpacked(value), name)
-    elif "draws_array" in value.attribute("class") and len(shape) == 3:
+    elif len(shape) == 3 and _is_array_of_draws(value, shape):
         yield name, _draws(value, shape)
     elif listed and (draws := _series(value)):
         yield name, draws
@@ -182,8 +182,16 @@ def _unpacked(value: RValue) -> RValue:
     return RValue(items, {"dim": value.attributes["Dim"], "dimnames": labels})
 
 
+def _is_array_of_draws(value: RValue, shape: list[int]) -> bool:
+    """Whether it is (iteration, chain, variable), as those of posterior, rstan and R2jags are."""
+    _, chains, variables = (x.items for x in value.attribute("dimnames") or [RValue()] * 3)
+    tall = shape[0] >= max(_FEWEST_DRAWS, 2 * shape[1])
+    plain = tall and bool(variables) and all(str(x).startswith("chain") for x in chains)
+    return plain or "draws_array" in value.attribute("class")
+
+
 def _draws(value: RValue, shape: list[int]) -> list[list[object]]:
-    """An array (iteration, chain, variable) of the package posterior, with a row for each draw."""
+    """Such an array with a row for each draw."""
     cells, count = value.cells(), shape[0] * shape[1]
     check_cells(count * shape[2])
     rows = [[float(k // shape[0] + 1), *cells[k::count]] for k in range(count)]
