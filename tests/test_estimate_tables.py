@@ -342,3 +342,11 @@ def test_a_standard_error_in_per_cent_is_questioned(write):
 def test_a_centre_or_a_spread_that_may_be_the_wrong_one_is_named(write, table, message):
     with pytest.warns(upm.ModelWarning, match=message):
         loaded(write, f"name,{table}")
+
+
+def test_terms_with_one_label_keep_their_own_variances(write):
+    write("b.csv", "Index,Label,Estimate\n1,Phi,0.4\n2,Phi,1.0\n3,p,-2.2")
+    write("v.csv", "0.04,-0.02,0.003\n-0.02,0.09,0.002\n0.003,0.002,0.01")
+    fit = "[[regressions]]\nestimates = 'b.csv'\ncovariance = 'v.csv'"
+    model = upm.load(write("m.toml", f"matrix.rows = [['invlogit(Phi[2])']]\n{fit}"))
+    assert_allclose(upm.check(model).high, [1 + 0.3 * 1.959964], rtol=1e-6)

@@ -21,7 +21,7 @@ from uncertain_pm.reading import Reading, doubting, noting
 
 
 class Term(NamedTuple):
-    label: str  # as the file has it
+    label: str  # as the file has it, unless it has it twice
     name: str  # for formulas
     estimate: float
     error: float
@@ -58,9 +58,9 @@ def read_terms(path: Path, options: Mapping[str, Any]) -> tuple[list[Term], Read
         errors = table.numbers(columns["sd"]).tolist()
         table.account.use(columns["sd"], "a check on the covariance")
         _refuse_ratios(table, table.numbers(value), np.array(errors))
-    rows = zip(
-        table.labels(columns["name"]), names, table.numbers(value).tolist(), errors, strict=True
-    )
+    given = table.labels(columns["name"])  # MARK's export can repeat them
+    labels = [x if given.count(x) == 1 else name for x, name in zip(given, names, strict=True)]
+    rows = zip(labels, names, table.numbers(value).tolist(), errors, strict=True)
     return [Term(*row) for row in rows], table.reading()
 
 
