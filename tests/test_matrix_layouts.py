@@ -360,3 +360,16 @@ def test_labels_on_one_side_and_a_margin_do_not_make_a_larger_square(saved, text
         model = upm.load(saved(text))
     assert_array_equal(model.matrix(), A)
     assert model.stages == STAGES
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (f"{table(A)}\n\nFecundities are x 1000", "may give a scale"),
+        (f"Survival in per cent\n{table(A)}", "may give a scale"),
+        ("0,0,2\n1,0,0\n0,1,1", "as if none ever die"),
+        ("0,0,0,0\n0.4,0,0,0\n0,0.3,0.9,0\n0,0,0.05,0.8", "like survival alone"),
+    ],
+)
+def test_a_matrix_that_may_not_be_what_it_seems(saved, text, warning):
+    assert warning in with_warnings(upm.load, saved(text))[1]

@@ -47,3 +47,15 @@ def test_a_faulty_row(write, layout, fault):
 def test_a_start_vector_under_a_matrix_is_no_second_one(write):
     text = "site,stage,a,b\nA,a,0,2\n,b,0.5,0\n\nstart,a,100\n,b,20\n"
     assert upm.load(write("one.csv", text)).growth_rate() == pytest.approx(1)
+
+
+def test_a_printed_row_of_entries_is_no_title_of_the_next_matrix(write, quiet):
+    whole = "    a   b   c\na 0.0 0.2 1.6\nb 0.5 0.0 0.0\nc 0.0 0.8 0.9\n"
+    short = "    a   b\na 0.0 0.2\nb 0.5 0.0\nc 0.0 0.8\n"
+    found = upm.read_collection(write("l.txt", f"$x\n{whole}\n$y\n{short}\n$z\n{whole}")).analyse()
+    assert np.isnan(found.growth_rate).values.tolist() == [False, True, False]
+
+
+def test_quoted_ages_above_a_short_matrix_do_not_pass_for_its_first_row(write):
+    with pytest.warns(upm.ModelWarning, match="first row is text"):
+        upm.load(write("m.csv", '"0","1","2"\n0,0.2,1.6\n0.5,0,0'))

@@ -90,8 +90,8 @@ class Matrices(Dynamics):
 
     def doubts(self, point: Values) -> list[str]:
         matrix = self.projection(point).matrix
-        doubts = _transposed(matrix, self.stages) + reducible(Spectrum(matrix), self.stages)
-        return doubts or _barren(matrix)
+        doubts = _transposed(matrix, self.stages) or _barren(matrix) + _deathless(matrix)
+        return doubts + reducible(Spectrum(matrix), self.stages)
 
 
 class _MatrixTransients(SteppedTransients):
@@ -135,6 +135,16 @@ def _barren(matrix: Floats) -> list[str]:
     )
     alone = len(matrix) > 2 and matrix.sum(axis=0).max() <= 1 and not matrix[0, 2:].any()
     return [doubt] * bool(alone)
+
+
+def _deathless(matrix: Floats) -> list[str]:
+    doubt = (
+        "The matrix looks as if none ever die: in each column, what is not a birth sums to 1. If "
+        "these are the fates of the survivors alone, λ is too high."
+    )
+    survival = matrix[1:].sum(axis=0)
+    survival[0] += matrix[0, 0] * (survival[0] < 0.998)
+    return [doubt] * bool(len(matrix) > 2 and np.allclose(survival, 1, atol=2e-3))
 
 
 def reducible(spectrum: Spectrum, stages: Sequence[str]) -> list[str]:

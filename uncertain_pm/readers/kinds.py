@@ -8,7 +8,13 @@ _SURVIVAL = {"lx", "nx", "px", "qx", "dx", "sx", "survival", "survivorship", "mo
 _SURVIVAL |= {"survivalrate", "mortalityrate", "deathrate", "surv", "propalive"}
 _BIRTHS = {"mx", "fx", "bx", "lxmx", "fecundity", "fertility", "maternity", "births"}
 _BIRTHS |= {"birthrate", "fecundityrate", "fertilityrate", "fec"}
-_RATES = [{"p", "g", "f"}, {"pi", "gi", "fi"}, {"stasis", "growth"}, {"survival", "growth"}]
+_RATES = [
+    {"p", "g", "f"},
+    {"s", "g", "f"},
+    {"pi", "gi", "fi"},
+    {"stasis", "growth"},
+    {"survival", "growth"},
+]
 _ESTIMATE = {"estimate", "mean", "value", "median", "est", "nominal"}
 _SPREAD = {"se", "sd", "stderror", "var", "variance", "lcl", "ucl", "min", "max", "cilow", "cihigh"}
 _FATES = {"died", "dead", "event", "status", "fate", "death", "lastseen", "dateofdeath"}

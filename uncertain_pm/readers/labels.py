@@ -13,6 +13,11 @@ _NEXT = re.compile(r"(?i)^to\b|(?<![^\W_])t ?\+ ?1[)\]]?$|\bnext\b|^fate\b")
 _TOTAL = re.compile(r"(?i)(?:(?:col|column|row|grand)[ .]*)?(?:totals?|sums?|Σ)")
 _LAMBDA = re.compile(r"(?i)(?:lambda|λ|(?:dominant )?eigenvalue|(?:population )?growth rate)1?\W*")
 _SIZES = re.compile(r"(?i)(?:n|sample sizes?|n\W*obs)\W*")
+#: MATLAB prints 1.0e+03 * above a matrix, and papers have (× 100).
+_SCALE = re.compile(
+    r"(?i)e[+-]?[0-9]+ ?\*|(?<![0-9] )(?<!\w)[×x*] ?10(?:0|,0|\^|[⁰¹²³⁴⁻])|per ?cent|\(%\)|"
+    r"\bin (?:%|thousands|millions)|(?:multiplied|divided|scaled) by"
+)
 #: A margin's label has one of these words, and none but these and the next.
 _MARGINS = re.compile(
     r"n|n0|nt|w|v|r0|se|sd|totals?|sums?|lambda|λ|start(ing)?|initial|pop(ulation)?|abundance|"
@@ -89,6 +94,10 @@ def says_now(text: str) -> bool:
 
 def says_next(text: str) -> bool:
     return bool(_NEXT.search(text)) and not _NOW.search(text)
+
+
+def gives_scale(text: str) -> bool:
+    return bool(_SCALE.search(text))
 
 
 def is_total(cell: object) -> bool:

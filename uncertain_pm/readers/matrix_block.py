@@ -17,8 +17,6 @@ from uncertain_pm.reading import Reading, doubting, noting
 
 BLANKS = "the option blanks_as_zero (--blanks-as-zero)"
 
-#: MATLAB prints 1.0e+03 * above a matrix, and papers have (× 100).
-_SCALE = re.compile(r"(?i)e[+-]?[0-9]+ ?\*|(?<![0-9] )(?<!\w)[×x*] ?10(?:0|,0|\^|[⁰¹²³⁴⁻])")
 _RANGE_OR_DATE = re.compile(r"[0-9.]\s*[-+−]\s*[0-9.]|/.*/")
 
 
@@ -33,11 +31,11 @@ def read_block(grid: Grid, block: Block, transpose: bool) -> MatrixFile:
         raise ModelError(block.problem)
     name, size, guesses = grid.page.name, len(block.rows), list(block.guesses)
     _check_lengths(grid, block)
-    guesses += _merged(grid, block)
+    guesses += _merged(grid, block) + _typed_as_labels(grid, block)
     guesses += [
         f"its title {shown(title)} may give a scale, but the entries were taken as they stand."
         for title in block.titles.values()
-        if _SCALE.search(title)
+        if labels.gives_scale(title)
     ]
     entries = [[_entry(grid, block, i, j) for j in range(size)] for i in range(size)]
     across, down = _stages(grid, block, guesses)
@@ -88,6 +86,17 @@ def _merged(grid: Grid, block: Block) -> list[str]:
     places = ((i, j) for i in block.rows for j in block.columns) if grid.page.merges else ()
     down = [grid.address(*p) for p in places if isinstance(grid.at(*p), Merged) and grid.at(*p)]
     return [f"{listed(down)} took the number above, with which it is merged."] * bool(down)
+
+
+def _typed_as_labels(grid: Grid, block: Block) -> list[str]:
+    """Ages that are stored as text, or quoted, differ so from the entries beside them."""
+    cells = [[grid.cells[i][j] for j in block.columns] for i in block.rows]
+    texts = np.array([[isinstance(cell, Text) for cell in row] for row in cells])
+    return [
+        f"its first {edge} is text, as labels are, but was read as entries."
+        for edge, marks in (("row", texts), ("column", texts.T))
+        if len(marks) > 1 and marks[0].all() and not marks[1:].any()
+    ]
 
 
 def _stages(grid: Grid, block: Block, guesses: list[str]) -> tuple[list[str], list[str]]:

@@ -34,7 +34,8 @@ def claim_titles(grid: Grid, blocks: Sequence[Block]) -> None:
                 break
             cells = filled([grid.cells[i][j] for j in span])
             words = [x for x in cells if is_title(x) or not is_datum(x)]
-            if len(words) < len(cells) and grid.page.delimiter != " ":
+            # Spaces split a title such as Site 3, but a row of entries has more numbers.
+            if len(cells) - len(words) > (grid.page.delimiter == " "):
                 break
             if words and not any(map(labels.is_margin, cells[:-1])):
                 block.titles[f"above {len(block.titles)}"] = " ".join(map(text_of, cells))
@@ -81,6 +82,11 @@ def left_over(grid: Grid, blocks: Sequence[Block], matrices: Sequence[_Entries])
             )
         elif numbers or (len(cells) > 2 and places[0][1] == places[-1][1] and could_matter(cells)):
             data.append(named)
+        elif labels.gives_scale(" ".join(texts)):
+            reading += doubting(
+                f"{grid.page.name}: {named} may give a scale, but the entries were taken as they "
+                "stand."
+            )
         else:
             words.append(named)
     for found, say, what in ((data, doubting, "no part of a matrix"), (words, noting, "text")):
