@@ -1,6 +1,7 @@
 """Models from stages and fates. All records are simulated or made up, except Aquilegia's."""
 
 import json
+import re
 import runpy
 import warnings
 from pathlib import Path
@@ -361,3 +362,20 @@ def test_a_size_in_which_none_was_seen_to_breed(quiet):
     records = counted(**moves, c_c=(15, 1), c_b=(6, 1), c_dead=(9, 1))
     assert "None in b had offspring" in upm.describe(upm.stage_fate_model(records)).warnings
     assert "None in b" not in upm.describe(upm.stage_fate_model(records, possible={})).warnings
+
+
+def test_a_status_that_contradicts_the_stage_is_named(quiet):
+    rows = [
+        (k, year, "a", "dead" if year and k < 9 else "alive") for k in range(30) for year in (0, 1)
+    ]
+    records = pd.DataFrame(rows, columns=["id", "year", "stage", "status"]).assign(a=1)
+    assert "the column status says dead" in upm.check(upm.stage_fate_model(records)).warnings
+
+
+def test_rows_before_an_individual_was_found_are_no_deaths(quiet):
+    stages = [("a", "a", "a"), ("a", "a", None), ("a", None, None), (None, None, "a")]
+    rows = [(k, year, x) for k in range(40) for year, x in enumerate(stages[k % 4])]
+    records = pd.DataFrame(rows, columns=["id", "year", "stage"])
+    model = upm.stage_fate_model(records.assign(a=1 * records["stage"].notna()), dead="NA")
+    assert model.growth_rate() == pytest.approx(1 + 30 / 50)
+    assert not re.search("seen alive|and yet", upm.check(model).warnings)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from uncertain_pm.arrays import Flags
 from uncertain_pm.errors import ModelError, listed
 from uncertain_pm.estimation.codes import BLANK, USUAL, code_of
 from uncertain_pm.estimation.columns import heading_of, places, plain
@@ -45,8 +46,10 @@ def pair_censuses(records: Rows, time: Any, named: Mapping[str, str]) -> None:
         [(USUAL | dict(named)).get(code_of(x), "alive") == "alive" for x in frame["stage"]]
     )
     alive &= frame["stage"].map(code_of).to_numpy() != BLANK
-    last = pd.Series(np.where(alive, census, -1)).groupby(list(map(np.array, who))).transform("max")
-    missed = ((following < 0) | ~alive[following]) & (last.to_numpy() > census + 1)
+    seen = pd.Series(np.where(alive, census, np.nan)).groupby(list(map(np.array, who)))
+    first, last = (seen.transform(end).to_numpy() for end in ("min", "max"))
+    unborn = (census < first) & (frame["stage"].map(code_of).to_numpy() == BLANK)
+    missed = ((following < 0) | ~alive[following]) & (last > census + 1) & ~unborn
     fates = np.where(missed, MISSED, np.where(following < 0, None, later))
     records.frame = frame.assign(fate=fates)
     if missed.any():
@@ -86,6 +89,23 @@ def pair_censuses(records: Rows, time: Any, named: Mapping[str, str]) -> None:
             f"in {places(frame, bereaved)} the individual is dead, and the row's numbers were not "
             "used. If they are offspring, put them on its row of the census before."
         )
+    _question_status(records, alive, named)
     records.roles |= {"id": "id", time: "census"}
     records.say(f"each fate is the stage of the same id in the next {heading}.", matters=False)
     records.leave(census == len(times) - 1, "The last census gives only fates.", matters=False)
+    if named.get(BLANK) == "dead":
+        records.leave(unborn[census < len(times) - 1], "They were not yet found.", matters=False)
+
+
+def _question_status(records: Rows, alive: Flags, named: Mapping[str, str]) -> None:
+    """A status beside a stage may be of this census or of the next, so it is not guessed."""
+    frame, meanings = records.frame, USUAL | dict(named)
+    for k in (k for k, name in enumerate(frame) if name not in ("id", "stage", "fate")):
+        codes = frame.iloc[:, k].map(code_of)
+        words = {code for code in set(codes) if code.isalpha() and meanings.get(code) == "dead"}
+        if (dead := codes.isin(words).to_numpy() & alive).any():
+            records.say(
+                f"in {places(frame, dead)} the column {heading_of(frame, frame.columns[k])} says "
+                "dead, but the stage counted as alive, so survival is too high. Write dead as the "
+                "stage at the census that found it dead."
+            )
