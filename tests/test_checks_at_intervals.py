@@ -247,4 +247,4 @@ def test_a_curve_that_none_were_watched_at_the_start_of():
     entry, left = np.linspace(2, 6, 50), np.random.default_rng(1).exponential(5, 50)
     records = pd.DataFrame({"entry_age": entry, "age": entry + left, "died": 1, "duration": left})
     text = upm.fit_survival(records).warnings
-    assert "extrapolated back to birth" in text and "duration was not used" in text
+    assert "extrapolated back to it" in text and "duration was not used" in text

@@ -116,6 +116,7 @@ def test_the_bootstrap_matches_the_standard_errors_and_feeds_a_model(write, tmp_
     assert {*map(tuple, drawn)} <= {*map(tuple, result.sample.values)}
 
 
+@pytest.mark.filterwarnings("ignore:A curve rests on only 2 deaths")
 def test_fits_that_fail_are_counted():
     records = pd.DataFrame({"age": [3, 5, *[9] * 48], "died": [1, 1, *[0] * 48]})
     with pytest.warns(upm.ModelWarning, match="could not be fitted.*two or more different ages"):
@@ -449,3 +450,24 @@ def test_resamples_whose_likelihood_has_no_maximum_are_counted(quiet):
     found = upm.bootstrap(late_entries(779, 50), rounded="no", seed=1)
     assert np.isfinite(found.estimate_error).all()
     assert "the Weibull likelihood has no maximum" in found.warnings
+
+
+def test_a_count_is_the_integral_of_maternity_over_its_days(quiet):
+    ends = np.array([7.0, 14, 21, 24])
+    born = 1e6 * -np.diff(np.exp(-0.2 * np.append(0, ends))) / 0.2
+    records = pd.DataFrame({"id": [1], "age": 29, "died": 1, "first_breeding": 5})
+    counts = {"id": 1, "age": 5 + ends, "duration": [7, 7, 7, 3], "offspring": born.round()}
+    found = upm.fit_maternity(records, pd.DataFrame(counts), rounded="no", breeding_rounded="no")
+    assert_allclose(found.estimate, [np.log(1e6), -0.2], rtol=1e-6)
+
+
+def test_a_curve_through_few_deaths_is_questioned():
+    lives = 30 * np.random.default_rng(0).weibull(2.5, 60)
+    with pytest.warns(upm.ModelWarning, match=f"rests on only {np.sum(lives < 12)} deaths"):
+        upm.fit_survival(pd.DataFrame({"age": lives.clip(0, 12), "died": lives < 12}))
+
+
+def test_those_that_bred_before_they_entered_are_named():
+    records = {"age": 10.5, "died": 1, "entry_age": [0, 0, 4], "first_breeding": [2.1, 6.3, 3.2]}
+    with pytest.warns(upm.ModelWarning, match="breeding began by the age of entry"):
+        upm.kaplan_meier(pd.DataFrame(records), event="first_breeding")

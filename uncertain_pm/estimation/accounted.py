@@ -36,6 +36,7 @@ _HARMLESS = {
     "duration": "This analysis does not need it.",
     "temperature": "All temperatures are pooled.",
 }
+_FEW_EVENTS = 15
 _COUNTS = ("id", "age", "offspring", "duration")
 _ADVICE = (
     "Each row counted as one {}, and all were pooled. If a standard column has another heading, "
@@ -70,7 +71,9 @@ def _accounted(fit: Callable[_P, xr.Dataset], needs: _Needs) -> Callable[_P, xr.
             result = fit(*call.args, **call.kwargs)
         except ModelError as error:  # the reading may be its true cause
             raise ModelError(" ".join([str(error), *implausible.doubts])) from error.__cause__
-        reading += _from_birth(records, result) + implausible + _timing(records, given, result)
+        reading += _from_birth(records, result) + _few_events(records, result)
+        reading += _bred_before(records, given, result) + implausible
+        reading += _timing(records, given, result)
         warn(reading.doubts)
         for key, lines in (("warnings", reading.doubts), ("notes", reading.notes)):
             result.attrs[key] = "\n".join([*result.attrs[key].splitlines(), *lines])
@@ -129,6 +132,35 @@ def _from_birth(records: pd.DataFrame, result: xr.Dataset) -> Reading:
     curve = "kappa" in result.coords.get("parameter", ())
     few = late.mean() > 0.9 or (late.mean() > 0.5 and np.sum(~late) < 20)
     return doubting(*[about(records, doubt)] * bool(curve and few))
+
+
+def _few_events(records: pd.DataFrame, result: xr.Dataset) -> Reading:
+    """A Weibull curve's errors rest on its events, however many individuals were watched."""
+    events = {
+        ("kappa", "deaths"): column(records, "died", 0) > 0,
+        ("onset_kappa", "first breedings"): column(records, "first_breeding") >= 0,
+    }
+    doubts = (
+        f"a curve rests on only {happened.sum()} {what}, so its errors, and the range of λ, may be "
+        "too small."
+        for (name, what), happened in events.items()
+        if name in result.coords.get("parameter", ()) and happened.sum() < _FEW_EVENTS
+    )
+    return doubting(*(about(records, doubt) for doubt in doubts))
+
+
+def _bred_before(records: pd.DataFrame, given: Mapping[str, Any], result: xr.Dataset) -> Reading:
+    """Only one that was watched before it bred shows how long the wait is."""
+    waits = "onset_kappa" in result.coords.get("parameter", ())
+    entry = column(records, "entry_age", 0)
+    early = (entry > 0) & (column(records, "first_breeding") <= entry)
+    if not (early.any() and (waits or given.get("event") == "first_breeding")):
+        return Reading()
+    doubt = (
+        f"in {places(records, early)} breeding began by the age of entry, so those do not count "
+        "towards the age at first breeding."
+    )
+    return doubting(about(records, doubt))
 
 
 def _timing(records: pd.DataFrame, given: Mapping[str, Any], result: xr.Dataset) -> Reading:

@@ -132,7 +132,7 @@ def weibull(times: Times) -> Fit:
 
 
 def maternity(counts: Counts, pace: Floats, weights: Floats) -> Maternity:
-    """c1 and c2 of exp(c1 + c2 r). The offset is each interval's length."""
+    """c1 and c2 of exp(c1 + c2 r). A count's mean is its integral over the interval."""
     need("statsmodels", "estimation")
     from statsmodels.genmod import families, generalized_linear_model
 
@@ -153,13 +153,40 @@ def maternity(counts: Counts, pace: Floats, weights: Floats) -> Maternity:
         ).fit(tol=1e-11)
     if fit is None or not fit.converged:
         raise ModelError("the Poisson regression of maternity did not converge.")
-    dispersion, plain = float(fit.pearson_chi2 / max(fit.df_resid, 1)), fit.cov_params()
-    by_mother, mothers = _by_mother(design, offspring, fit.mu, counts.owner[kept], weights, plain)
+    estimates, means, design = _over_intervals(fit.params, since, exposure, offspring, times)
+    plain: Any = np.linalg.inv((design.T * times * means) @ design)
+    pearson = times @ ((offspring - means) ** 2 / means.clip(1e-300))
+    dispersion = float(pearson / max(fit.df_resid, 1))
+    likelihood = times @ (special.xlogy(offspring, means) - means - special.gammaln(offspring + 1))
+    by_mother, mothers = _by_mother(design, offspring, means, counts.owner[kept], weights, plain)
     covariance = _wider(plain * max(dispersion, 1), by_mother)
     # The error of c2 is itself estimated from so few mothers, which Student's t allows for.
     factor = special.stdtrit(min(max(mothers, 2), 1e9), 0.975) / special.ndtri(0.975)
     covariance += (factor**2 - 1) * np.outer(covariance[1], covariance[1]) / covariance[1, 1]
-    return Maternity(Fit(fit.params, covariance, fit.llf), dispersion, mothers)
+    return Maternity(Fit(estimates, covariance, float(likelihood)), dispersion, mothers)
+
+
+@np.errstate(all="ignore")
+def _over_intervals(
+    estimates: Floats, middles: Floats, lengths: Floats, offspring: Floats, weights: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """From the fit at the intervals' middles, that in which a count is the curve's integral.
+
+    By Fisher's scoring. It also gives the counts' means, and the gradients of their logarithms.
+    """
+    for _ in range(100):
+        half = np.copysign(np.abs(estimates[1] * lengths / 2).clip(1e-5), estimates[1])
+        means = np.exp(estimates[0] + estimates[1] * middles) * lengths * np.sinh(half) / half
+        centres = middles + lengths / 2 * (1 / np.tanh(half) - 1 / half) * (np.abs(half) > 1e-5)
+        design = np.column_stack([np.ones(len(means)), centres])
+        information = (design.T * weights * means) @ design
+        if not (np.isfinite(information).all() and np.linalg.det(information) > 0):
+            break
+        step = np.linalg.solve(information, design.T @ (weights * (offspring - means)))
+        if step @ information @ step < 1e-16 * max(weights @ means, 1):
+            return estimates + step, means, design
+        estimates = estimates + step
+    raise ModelError("the Poisson regression of maternity did not converge.")
 
 
 def _by_mother(

@@ -120,8 +120,8 @@ def fit_maternity(
 
     `offspring` has a row for each count, zeros included: `id`, the `age` at the count, `offspring`,
     and the `duration` since the last count if that is not `check_interval`, or else 1. With
-    `lower_threshold`, r and the rate are in degree days, and each count has the offset log(degree
-    days). The errors allow for counts that vary more than Poisson counts, and for mothers that
+    `lower_threshold`, r and the rate are in degree days, and so is the time that a count spans.
+    The errors allow for counts that vary more than Poisson counts, and for mothers that
     differ. The options for rounded ages are those of `fit_survival` and `fit_first_breeding`.
 
     >>> records = pd.DataFrame({"id": ["a"], "age": 9, "died": 1, "first_breeding": 5})
