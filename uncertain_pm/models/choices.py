@@ -4,118 +4,21 @@ A model lists its choices, each with trials: the same model with that choice mad
 first trial that is defined is compared with the model, and the result is put into words here.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from uncertain_pm.arrays import Floats, Values, count_of, take
 from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
 from uncertain_pm.errors import ModelError, listed
-from uncertain_pm.models.dynamics import Choice, Dynamics, Trial
+from uncertain_pm.models.dynamics import Choice, Dynamics
+from uncertain_pm.models.findings import Finding, as_warnings, differs, findings, growth_rate_of
 
 _LARGE = 0.01  # a relative change that is worth a warning whatever the verdict
 _COURSE = 0.1  # the same for the logarithm of a projected population
 _PROJECTED = 1000  # steps of such a course, after which it is taken to follow λ
-_UNSETTLED = 1e-4  # the same for what still passes an end that cannot be moved far enough
-
-Measure = Callable[[Any, Values], Floats]
-
-
-class Finding(NamedTuple):
-    """A quantity at one point, under the first trial that is defined there, if any is."""
-
-    choice: Choice
-    ours: float
-    trial: Trial | None = None
-    other: float = np.nan
-    held: float = np.nan
-
-    def compared(self, name: str, rank: Callable[[float], int]) -> tuple[float, str] | None:
-        """The other value that `rank` finds gravest, if either is grave at all, with its words."""
-        if not self.trial or not rank(other := max(self.other, self.held, key=rank)):
-            return None
-        words = self.trial.words + ("" if other == self.other else f" and {self.trial.holding}")
-        return other, f"{name} is {_shown(name, self.ours)}, but {_shown(name, other)} with {words}"
-
-    def unchecked(self, name: str) -> str | None:
-        start = f"the effect on {name} of {self.choice.name} could not be checked"
-        reason = "the formulas or the limits on size do not allow it"
-        if not self.trial:
-            return f"{start}: {reason}"
-        left = abs(self.held - self.other)
-        if not self.trial.partial or left <= _UNSETTLED * self.other:
-            return None
-        found = f". With {self.trial.holding}, {name} moves by {left:.2g}" if left > 0 else ""
-        return f"{start} beyond {self.trial.words}: {reason}{found}"
-
-
-def _shown(name: str, value: float) -> str:
-    return f"{value:.5f}" if name == "λ" and 0.01 < value < 100 else f"{value:.5g}"
-
-
-def _or_nan(measure: Measure, model: Any, values: Values) -> Floats:
-    """A trial may be too large to solve, which is no fault of the model's."""
-    try:
-        return measure(model, values)
-    except ModelError:
-        return np.full(count_of(values), np.nan)
-
-
-def _findings(choice: Choice, measure: Measure, values: Values, ours: Floats) -> list[Finding]:
-    """For each point at which the model itself is defined."""
-    measure = partial(_or_nan, measure)
-    found = {int(k): Finding(choice, float(ours[k])) for k in np.flatnonzero(np.isfinite(ours))}
-    for trial in choice.trials:
-        if not (missing := [k for k, finding in found.items() if not finding.trial]):
-            break
-        some = take(values, missing)
-        if not np.isfinite(other := measure(trial.model, some)).any():
-            continue
-        held = measure(trial.held, some) if trial.held else other
-        if trial.coarser:
-            coarser = (measure(model, some) for model in trial.coarser)
-            held = extrapolated(other, ours[missing], *coarser)
-        if trial.base:
-            shift = ours[missing] - measure(trial.base, some)
-            other, held = other + shift, held + shift
-        for k, a, b in zip(missing, other, held, strict=True):
-            if np.isfinite(a):
-                found[k] = Finding(choice, float(ours[k]), trial, float(a), float(b))
-    return [found.get(k, Finding(choice, np.nan)) for k in range(len(ours))]
-
-
-def extrapolated(finer: Floats, ours: Floats, coarser: Floats, coarsest: Floats) -> Floats:
-    """The limit of four values whose steps double, if they near it slowly. Otherwise the finest.
-
-    That happens where a formula is infinite at a point, as a gamma density can be at 0.
-    """
-    with np.errstate(all="ignore"):
-        ratios = np.array(
-            [(finer - ours) / (ours - coarser), (ours - coarser) / (coarser - coarsest)]
-        )
-        slow = ((ratios > 0.4) & (ratios < 1.2)).all(axis=0)
-        limit = ours + (finer - ours) / (1 - np.minimum(ratios[0], 0.95))
-    return np.where(slow, np.maximum(limit, 0), finer)
-
-
-def _growth_rate(model: Dynamics, values: Values) -> Floats:
-    return model.growth_rate(values)
-
-
-def _warnings(said: Iterable[tuple[Finding, str | None]]) -> dict[str, str]:
-    """By the choice's name, with its remedy. One made of others speaks only if they do not."""
-    found: dict[str, str] = {}
-    for (choice, _, trial, *_), words in said:
-        if words and found.keys().isdisjoint((choice.name, *choice.parts)):
-            first = words[0] if words[0] == "λ" else words[0].upper()
-            found[choice.name] = f"{first}{words[1:]}. {(trial and trial.remedy) or choice.remedy}."
-    return found
-
-
-def _differs(ours: float, by: float, other: float, target: float | None = None) -> int:
-    return int(abs(other - ours) > by and (not target or (other > target) != (ours > target)))
 
 
 def _gravity(ours: float, target: float, other: float) -> int:
@@ -146,7 +49,7 @@ class Choices:
         if not self:
             return []
         ours = self._dynamics.growth_rate(self._nominal)
-        found = [_findings(c, _growth_rate, self._nominal, ours)[0] for c in self._choices]
+        found = [findings(c, growth_rate_of, self._nominal, ours)[0] for c in self._choices]
         return found if np.isfinite(ours[0]) else []
 
     def doubts(self, target: float) -> list[str]:
@@ -161,7 +64,7 @@ class Choices:
             endings = ["", ": that could change the verdict", ": the verdict changes"]
             return compared[1] + endings[rank(compared[0]) - 1]
 
-        return _warnings((finding, words(finding)) for finding in self._at_nominal)
+        return as_warnings((finding, words(finding)) for finding in self._at_nominal)
 
     def _together(self, target: float) -> list[str]:
         """Changes that are each too small to reach the target may add up to it."""
@@ -217,7 +120,7 @@ class Choices:
             where = "in some draws, " * (len(logs) > 1)
             return f"{where}with {trial.words}, the population after {step} steps is {size}"
 
-        return list(_warnings((finding, words(finding)) for finding in self._at_nominal).values())
+        return list(as_warnings((finding, words(finding)) for finding in self._at_nominal).values())
 
     def doubts_about_inertia(self, start: Any, inertia: float) -> list[str]:
         """It can rest on ages and sizes that the start reaches only after the steps asked for."""
@@ -227,11 +130,11 @@ class Choices:
             return np.array([other.transients.inertia(point, own.carried(start, other.transients))])
 
         def words(choice: Choice) -> tuple[Finding, str | None]:
-            found = _findings(choice, inertia_of, self._nominal, np.array([inertia]))[0]
-            compared = found.compared("the inertia", partial(_differs, inertia, _COURSE * inertia))
+            found = findings(choice, inertia_of, self._nominal, np.array([inertia]))[0]
+            compared = found.compared("the inertia", partial(differs, inertia, _COURSE * inertia))
             return found, compared and compared[1]
 
-        return list(_warnings(map(words, self._quiet)).values()) if inertia > 0 else []
+        return self._of_the_quiet(words) if inertia > 0 else []
 
     def doubts_about_effects(
         self, values: Values, names: Sequence[str], per: Floats, least: Floats
@@ -246,16 +149,16 @@ class Choices:
             return np.asarray(change / some[" per"])
 
         def words(choice: Choice) -> tuple[Finding, str | None]:
-            found = _findings(choice, effect, values, ours)
+            found = findings(choice, effect, values, ours)
             for finding, name, floor in zip(found, names, least, strict=True):
-                rank = partial(_differs, finding.ours, max(_COURSE * abs(finding.ours), floor))
+                rank = partial(differs, finding.ours, max(_COURSE * abs(finding.ours), floor))
                 if compared := finding.compared(name, rank):
                     return finding, compared[1]
             return found[0], None
 
         values = {**values, " per": per}
         ours = effect(self._dynamics, values)
-        return list(_warnings(map(words, self._quiet)).values())
+        return self._of_the_quiet(words)
 
     def doubts_about_rate(self, where: str, rate: Callable[[Any], float], most: float) -> list[str]:
         """For a λ that no parameter gives. `rate` finds it for a model, or gives NaN."""
@@ -264,13 +167,13 @@ class Choices:
             return np.array([rate(model)])
 
         def words(choice: Choice) -> tuple[Finding, str | None]:
-            found = _findings(choice, measure, self._nominal, ours)[0]
-            compared = found.compared("λ", partial(_differs, ours[0], most * ours[0]))
+            found = findings(choice, measure, self._nominal, ours)[0]
+            compared = found.compared("λ", partial(differs, ours[0], most * ours[0]))
             said = compared[1] if compared else found.unchecked("λ")
             return found, said and f"{where}, {said}"
 
         ours = measure(self._dynamics, self._nominal)
-        return list(_warnings(map(words, self._quiet)).values()) if ours[0] > 0 else []
+        return self._of_the_quiet(words) if ours[0] > 0 else []
 
     @property
     def _quiet(self) -> list[Choice]:
@@ -278,14 +181,17 @@ class Choices:
         known = self._by_choice(0.0).keys()
         return [c for c in self._choices if known.isdisjoint((c.name, *c.parts))]
 
+    def _of_the_quiet(self, words: Callable[[Choice], tuple[Finding, str | None]]) -> list[str]:
+        return list(as_warnings(map(words, self._quiet)).values())
+
     def crossed(self, values: Values, target: float) -> list[int]:
         """The points that some choice, made otherwise, takes across the target."""
         ours = self._dynamics.growth_rate(values)
-        found = (_findings(choice, _growth_rate, values, ours) for choice in self._quiet)
+        found = (findings(choice, growth_rate_of, values, ours) for choice in self._quiet)
         return [
             k
             for k, own in enumerate(zip(*found, strict=True))
-            if any(f.compared("λ", partial(_differs, f.ours, 0.0, target=target)) for f in own)
+            if any(f.compared("λ", partial(differs, f.ours, 0.0, target=target)) for f in own)
         ]
 
     def notes(self) -> list[str]:
@@ -335,12 +241,12 @@ class Choices:
         limits = np.broadcast_to(most, len(ours))
 
         def words(choice: Choice) -> tuple[Finding, str | None]:
-            found = _findings(choice, _growth_rate, values, ours)
+            found = findings(choice, growth_rate_of, values, ours)
             changes = [np.fmax(abs(f.other - f.ours), abs(f.held - f.ours)) for f in found]
             for k in np.argsort(-np.array(changes) / np.maximum(ours, 0.1)):
                 if not np.isfinite(ours[k]):
                     continue
-                rank = partial(_differs, ours[k], limits[k] * max(ours[k], 0.1), target=target)
+                rank = partial(differs, ours[k], limits[k] * max(ours[k], 0.1), target=target)
                 compared = found[k].compared("λ", rank)
                 said = f"{compared[1]}. That could move the answer" if compared else None
                 if said := said or (None if target else found[k].unchecked("λ")):
@@ -349,7 +255,7 @@ class Choices:
                     return found[k], f"{where}, as at {place or 'the nominal values'}, {said}"
             return found[0], None
 
-        return list(_warnings(map(words, self._quiet)).values())
+        return self._of_the_quiet(words)
 
 
 def lifetime_doubts(
@@ -372,14 +278,14 @@ def lifetime_doubts(
 
     def words(choice: Choice) -> tuple[Finding, str | None]:
         found = {
-            name: _findings(choice, measure, point, measure(model, point))[0]
+            name: findings(choice, measure, point, measure(model, point))[0]
             for name, measure in (("R0", offspring), ("the generation time", generation))
         }
         for name, finding in found.items():
-            rank = partial(_differs, finding.ours, _LARGE * finding.ours)
+            rank = partial(differs, finding.ours, _LARGE * finding.ours)
             if compared := finding.compared(name, rank):
                 return finding, compared[1] + ". The generation time rests on R0" * (name == "R0")
         return found["R0"], found["R0"].unchecked("R0")
 
     choices = model.alternatives(point) if np.isfinite(lifetime) else ()
-    return list(_warnings(map(words, choices)).values())
+    return list(as_warnings(map(words, choices)).values())

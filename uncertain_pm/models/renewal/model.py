@@ -11,7 +11,7 @@ from uncertain_pm.arrays import Flags, Floats, Integers, Values, count_of, slice
 from uncertain_pm.core.spectrum import Spectrum
 from uncertain_pm.errors import ModelError, at, shown
 from uncertain_pm.formulas.program import Builder, Program
-from uncertain_pm.models.choices import extrapolated, lifetime_doubts
+from uncertain_pm.models.choices import lifetime_doubts
 from uncertain_pm.models.dynamics import (
     Choice,
     Demography,
@@ -22,6 +22,7 @@ from uncertain_pm.models.dynamics import (
     Split,
     Transients,
 )
+from uncertain_pm.models.findings import extrapolated
 from uncertain_pm.models.grids import read_formula
 from uncertain_pm.models.renewal import variants
 from uncertain_pm.models.renewal.course import RenewalTransients
