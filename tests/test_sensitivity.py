@@ -165,3 +165,14 @@ def test_shares_of_a_variance_that_a_few_draws_set():
     rates = {name: {"dist": "normal", "mean": 0, "sd": 1.3} for name in "ab"}
     with pytest.warns(upm.ModelWarning, match="a few draws set its variance"):
         upm.sensitivity(upm.matrix_model([["exp(a + b)"]], parameters=rates), seed=1)
+
+
+@pytest.mark.parametrize(("method", "key"), [("sobol", "ST"), ("voi", "S1")])
+def test_intervals_allow_for_few_joint_draws_beside_another_parameter(method, key):
+    other, covered = {"b": {"dist": "normal", "mean": 0.52, "sd": 0.05}}, 0
+    for seed in range(20):
+        draws = {"a": np.random.default_rng(seed).normal(0.52, 0.05, 100).tolist()}
+        model = upm.matrix_model([["a + b"]], parameters=other, draws=draws)
+        found = upm.sensitivity(model, method=method, seed=seed).sel(parameter="b")
+        covered += abs(found[key] - 0.5) <= found[f"{key}_conf"]
+    assert covered >= 18

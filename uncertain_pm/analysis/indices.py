@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from uncertain_pm.arrays import Floats
+from uncertain_pm.arrays import Floats, Integers
 
 Indices = dict[str, Floats]
 
@@ -41,6 +41,23 @@ def sobol(outputs: Floats, rng: np.random.Generator) -> Indices:
     return {key: found[key] for key in ("S1", "ST")} | {
         key: spread[key] * shrink for key in ("S1_conf", "ST_conf")
     }
+
+
+def sobol_over_rows(outputs: Floats, rows: Integers, rng: np.random.Generator) -> Indices:
+    """The half widths if the joint draws are resampled too. `rows` (2, points) are those of A, B.
+
+    One share rises as another falls, so they are widened to hold for a difference as well.
+    """
+    y = outputs - outputs[:, [0, -1]].mean()
+    a, mixed, b, count = y[:, :1], y[:, 1:-1], y[:, -1:], int(rows.max()) + 1
+    terms = np.hstack([b * (mixed - a), (a - mixed) ** 2 / 2])
+    found = []
+    for _ in range(100):
+        weights = rng.exponential(size=count)[rows].prod(axis=0)
+        weights /= weights.sum()
+        found.append(weights @ terms / (weights @ ((a - b) ** 2 / 2)))
+    halves = np.split(_Z95 * 2**0.5 * np.std(found, axis=0, ddof=1), 2)
+    return dict(zip(("S1_conf", "ST_conf"), halves, strict=True))
 
 
 def morris_levels(axes: int, groups: list[int], count: int, rng: np.random.Generator) -> Floats:

@@ -160,11 +160,15 @@ class _Study:
         spreads = ((output - output.mean()) ** 2).reshape(REPLICATES, -1).mean(axis=1)
         share_noise = share - share.mean() * spreads / self._variance
         share_gap = abs((weights * mean**2).sum(axis=0).mean() / self._variance - share.mean())
+        # A joint draw moves the gain by at most the chance that the call is overturned.
+        overturned = (weights * (gains > 0)).sum(axis=0).mean()
+        squares = (output - output.mean()) ** 2 / self._variance
+        by_rows = 2 / model._rows**0.5 if model._rows else 0.0
         return _Worth(
             gain.mean(),
-            _half_width(gain) + (rosy - gain).mean() + missed,
+            np.hypot(_half_width(gain), by_rows * overturned) + (rosy - gain).mean() + missed,
             share.mean(),
-            _half_width(share_noise) + share_gap,
+            np.hypot(_half_width(share_noise), by_rows * share.mean() * squares.std()) + share_gap,
             undefined,
         )
 

@@ -134,7 +134,8 @@ class Sampled:
 
     def _quantiles(self) -> tuple[Floats, Floats]:
         """The quantiles, and the errors that independent draws would give them."""
-        step = np.sqrt(QUANTILES * (1 - QUANTILES) / self.n)
+        rows = 0 if self.run.rows else self.model._rows  # joint draws beside other parameters
+        step = np.sqrt(QUANTILES * (1 - QUANTILES) * (1 / self.n + 1 / (rows or np.inf)))
         levels = np.clip([QUANTILES - step, QUANTILES, QUANTILES + step], 0, 1)
         kept = self.tally.draws.get("growth_rate")
         low, value, high = self.tally.histogram.quantiles(levels, kept)

@@ -89,7 +89,7 @@ def assumptions(model: Model) -> list[str]:
         notes.append(
             f"Whole rows are taken from {rows:,} joint draws. However large n is, those limit a "
             f"probability to a standard error of up to {0.5 / rows**0.5:.2g}, which the sentences "
-            "allow for, but the simulation errors of chances do not."
+            "on chances allow for. The simulation errors of chances and means do not."
         )
     notes += [
         f"The limits of {listed(cut.ends)} truncate a regression's joint normal distribution, "

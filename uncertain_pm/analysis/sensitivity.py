@@ -252,7 +252,14 @@ class _Study:
         if not self.varies(outputs[:, [0, -1]]):
             return {}
         self._question_tail(outputs[:, [0, -1]].ravel())
-        return indices.sobol(outputs, self.rng)
+        found = indices.sobol(outputs, self.rng)
+        if self.model._rows:
+            halves = np.split(design.all_points(), 2)
+            axis = list(space.uncertain).index(next(iter(space.joint.columns)))
+            which = (np.array([x[axis] for x in halves]) * space.joint.rows).astype(np.int64)
+            wider = indices.sobol_over_rows(outputs, which, self.rng)
+            found |= {key: np.maximum(found[key], x) for key, x in wider.items()}
+        return found
 
     def _question_tail(self, outputs: Floats) -> None:
         """Resampling cannot show the far draws that are still to come."""
