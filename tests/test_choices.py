@@ -641,3 +641,12 @@ def test_a_fixed_share_is_no_move_of_the_points_that_are_checked():
     shape = np.log(1 + 0.2**2) ** 0.5
     right = stats.lognorm.sf(0.8 * 0.5 / 0.3, shape, scale=0.5 * np.exp(-(shape**2) / 2))
     assert_allclose(found.p_boundary, right, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("recruits", "warned"), [("dnorm(y, m, 0.5)", 1), ("m * dnorm(y, 1, 0.5)", 0)]
+)
+def test_a_newborn_whose_size_is_uncertain(recruits, warned):
+    rates = {"m": {"dist": "normal", "mean": 1, "sd": 0.1}}
+    herb = model(sizes(-4, 10), "0.5 * dnorm(y, 1.2 + 0.65 * x, 0.7)", recruits, rates)
+    assert ("sizes of newborns" in upm.transient(herb, steps=3, n=16, seed=1).warnings) == warned

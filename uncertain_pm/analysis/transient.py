@@ -1,5 +1,6 @@
 """What happens first, before the population settles to λ?"""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,9 @@ from uncertain_pm.arrays import Floats, slices, take
 from uncertain_pm.errors import ModelError, at
 from uncertain_pm.models.model import Model
 from uncertain_pm.models.stepping import as_given
+from uncertain_pm.sampling.design import Design
+
+_SAME_START = "That is the structure at the nominal values, in every draw."
 
 
 def transient(
@@ -117,6 +121,7 @@ def transient(
     }
     notes = [
         f"The population starts as {words}.",
+        *[_SAME_START] * (bool(model.uncertain) and words == "the stable structure"),
         *(assumptions(model) if model.uncertain else []),
         *(transients.fates if demographic else []),
         *notes,
@@ -155,10 +160,28 @@ def transient(
             *model._sampling_doubts,
             *transients.doubts_about_start(initial, nominal),
             *numerical,
+            *_uncertain_start(run, initial, start),
         ],
         notes=notes,
         **said,
     )
+
+
+def _uncertain_start(run: Run, initial: Any, start: Any) -> list[str]:
+    """The sizes of an integral model's newborn come from its parameters."""
+    model = run.model
+    if initial is not None or not model.uncertain or not isinstance(start, np.ndarray):
+        return []
+    draws = model._space.draw(Design("sobol", 8, len(model.uncertain), 0).all_points())
+    for k in range(8):
+        with suppress(ModelError):
+            other = model._dynamics.transients.start(None, take(draws, k))[0]
+            if np.abs(other - start).sum() > 0.05:
+                return [
+                    "The sizes of newborns are uncertain, but every draw starts from those at the "
+                    "nominal values. So the ranges are too narrow for a newborn of unknown size."
+                ]
+    return []
 
 
 def _numerical(run: Run, start: Any, logs: Floats, inertia: float) -> list[str]:
