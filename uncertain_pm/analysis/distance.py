@@ -97,6 +97,11 @@ def distance(
         "weight": variable("parameter", np.array([costs[name] for name in names]), "Weight"),
         "tipping_value": variable("parameter", tips, "Tipping value, alone"),
     }
+    groups = (model._space.group_of.get(name) for name in names)
+    fellows = [name for group in groups if group for name in group.weights if name not in names]
+    notes += [f"The shares {listed(dict.fromkeys(fellows))} make room, in proportion."] * bool(
+        fellows
+    )
     named = weights if weights is None or isinstance(weights, str) else costs
     return result(
         "distance",
@@ -115,7 +120,7 @@ def distance(
         left_out=", ".join(
             ["undefined"] * bool(hole) + ["rows"] * bool(ranged_by_rows(model, names))
         ),
-        held=len(set(model.uncertain).intersection(model._movable) - set(names)),
+        held=len(set(model.uncertain).intersection(model._movable) - {*names, *fellows}),
         norm=f"{order:g}",
         correlations=correlations,
         weights="costs" if isinstance(named, dict) else named or "none",

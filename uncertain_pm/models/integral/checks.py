@@ -64,8 +64,9 @@ def _corrections(t: Transition, cut: tuple[float, float], point: Values) -> list
         return []
     return [
         f"{t.place}: eviction finds the kernel's total over y numerically, and may be off by "
-        f"{error:.2%} at some sizes. Write it with dnorm, dlnorm or dgamma, whose totals are "
-        "known, or cover its mass with the domain and with narrower cells."
+        f"{error:.2%} at some sizes. The total is known for dnorm, dlnorm and dgamma with y alone "
+        "as their first argument. Write it so, or cover its mass with the domain and with narrower "
+        "cells."
     ]
 
 

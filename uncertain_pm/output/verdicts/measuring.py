@@ -35,8 +35,11 @@ def _unranked(result: xr.Dataset, key: str, ranked: list[list[int]]) -> tuple[li
 
 
 def _the_rest(result: xr.Dataset, key: str, ranked: list[list[int]], nothing: str) -> str:
-    close, rest = (listed(result["parameter"].values[x], 6) for x in _unranked(result, key, ranked))
-    said = f" The figure for {close} is too uncertain to place." * bool(close)
+    unplaced = _unranked(result, key, ranked)
+    close, rest = (listed(result["parameter"].values[x], 6) for x in unplaced)
+    sizes = np.abs(result[key].values)
+    more = ", and may be the greatest" * bool((sizes[unplaced[0]] > sizes[ranked[0][0]]).any())
+    said = f" The figure for {close} is too uncertain to place{more}." * bool(close)
     return said + f" {nothing.format(rest)}" * bool(rest)
 
 
