@@ -188,3 +188,13 @@ def test_arrays_by_iteration_chain_and_parameter(write, chains):
     numbers, names = ", ".join(map(str, [*f, *s])), f'list(NULL, {chains}, c("f", "s"))'
     text = f"structure(c({numbers}), dim = c(100L, 2L, 2L), dimnames = {names})"
     assert drawn(write, text, "warmup = 50")["s"] == [*s[50:100], *s[150:]]
+
+
+def test_a_number_beside_a_column_of_draws_does_not_fix_it():
+    with pytest.warns(upm.ModelWarning, match="s is not fixed"):
+        upm.matrix_model([["s"]], parameters={"s": 0.7}, draws={"s": [0.6, 0.9]})
+
+
+def test_rows_in_the_order_of_their_iterations_are_not_split_into_chains(write, quiet):
+    text = "iteration,f,s\n1,7,7\n1,8,8\n2,1,0.1\n2,2,0.2"
+    assert drawn(write, text, "warmup = 1\nchains = 2") == RIGHT

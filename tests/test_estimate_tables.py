@@ -350,3 +350,30 @@ def test_terms_with_one_label_keep_their_own_variances(write):
     fit = "[[regressions]]\nestimates = 'b.csv'\ncovariance = 'v.csv'"
     model = upm.load(write("m.toml", f"matrix.rows = [['invlogit(Phi[2])']]\n{fit}"))
     assert_allclose(upm.check(model).high, [1 + 0.3 * 1.959964], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("dist", "true"), [("gamma", stats.gamma(1)), ("beta", stats.beta(2, 9))])
+def test_a_distribution_has_the_quantiles_that_its_row_gives(write, dist, true):
+    row = ",".join(map(str, [true.mean(), *true.ppf([0.05, 0.95])]))
+    checked = upm.check(loaded(write, f"name,mean,q5,q95,dist\nf,{row},{dist}", "0,f\n0.3,0.6"))
+    assert_allclose([checked.low[0], checked.high[0]], true.ppf([0.025, 0.975]), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("dist", "true"), [("pert", stats.beta(2, 4, 1, 4)), ("triangular", stats.triang(0.25, 1, 4))]
+)
+def test_a_mean_is_not_taken_for_a_mode(write, dist, true):
+    model = loaded(write, f"name,mean,min,max,dist\nf,{true.mean()},1,5,{dist}", "0,f\n0.3,0.6")
+    assert_allclose(upm.check(model)["median"], true.median(), rtol=1e-6)
+
+
+def test_two_tables_of_parameters_are_refused(write):
+    text = "parameters = 'a.csv'\nparameter_table = 'b.csv'\nmatrix.rows = [[1]]"
+    with pytest.raises(upm.ModelError, match="both name a file"):
+        upm.load(write("m.toml", text))
+
+
+def test_intervals_that_may_be_the_shortest_are_questioned(write):
+    table = "name,Lower95,Median,Upper95\nf,0.747,1.105,1.636\ns,0.555,0.769,0.898"
+    with pytest.warns(upm.ModelWarning, match="highest-density"):
+        loaded(write, table)

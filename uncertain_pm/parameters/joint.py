@@ -1,7 +1,7 @@
 """Joint draws, such as a posterior or a bootstrap. A draw takes a whole row."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -105,8 +105,21 @@ def _parameter(name: str, column: Floats, given: Any) -> Parameter:
     )
     plain.check_within_limits(column)
     if not varies:
-        return plain
+        doubt = f"{name} is {column[0]:g} in every draw, so its value in [parameters] is not used."
+        return replace(plain, doubts=(doubt,) * bool(table.get("value", column[0]) != column[0]))
+    doubt = (
+        f"{name} is not fixed: it has joint draws, and the number in [parameters] is only its "
+        f"nominal value. To fix it, use --fix or fix. Otherwise write {name} = {{ value = ... }}."
+    )
     words = f"{len(column):,} joint draws"
     return Parameter(
-        name, plain.nominal, Empirical(column), False, plain.limits, plain.label, plain.unit, words
+        name,
+        plain.nominal,
+        Empirical(column),
+        False,
+        plain.limits,
+        plain.label,
+        plain.unit,
+        words,
+        doubts=(doubt,) * (not isinstance(given, Mapping)),
     )

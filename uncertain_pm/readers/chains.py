@@ -229,7 +229,7 @@ def _as_chains(table: Table, runs: list[list[int]], chains: Any) -> list[list[in
             )
         return runs
     count = fields.whole(chains, "chains", 1, len(table))
-    if count == 1 or len(runs) > 1 or any(chain_of_each_row(table)):
+    if count == 1 or len(runs) > 1 or any(chain_of_each_row(table)) or _restarts(table, runs[0]):
         return runs
     if len(rows := runs[0]) % count:
         raise ModelError(f"its {len(rows):,} draws cannot be {count} chains of one length.")

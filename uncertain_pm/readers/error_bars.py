@@ -62,6 +62,11 @@ def describe(given: Mapping[str, Any]) -> Described:
     if ends and sd and sd < 1e-3 and abs(keys.get("value", 0) - 1) < sd / 10 + 1e-7:
         doubt = f"({facts}) is all but certain to be 1. Was the fit at a boundary?"
         return Described(keys | {"dist": "normal", "sd": sd}, "", doubt)
+    if sd is not None and "interval" in keys:
+        raise ModelError(
+            "it has both a standard error and a range. If min and max are limits that it cannot "
+            "pass, call them limit_low and limit_high. Otherwise keep one of the two."
+        )
     by_sd = keys | {"dist": dist or "normal", "sd": sd}
     if not ends:
         if sd is None and dist and "interval" in keys:
@@ -69,7 +74,7 @@ def describe(given: Mapping[str, Any]) -> Described:
         plain = keys | ({"dist": dist} if dist else {})
         note = f"({facts})" if len(centres) > 1 else ""
         if sd is None:
-            return Described(plain, note)
+            return _with_mode(plain, centres, note, facts)
         return Described(by_sd, note, _skew(centres, sd, by_sd["dist"], facts))
     if ends[0] > ends[1]:
         raise ModelError(f"its interval runs backwards, from {ends[0]:g} to {ends[1]:g}.")
@@ -102,6 +107,22 @@ def describe(given: Mapping[str, Any]) -> Described:
     return Described(
         by_ends if from_ends else by_sd, f"is {family} from its {source} ({facts})", doubt
     )
+
+
+def _with_mode(
+    keys: dict[str, Any], centres: Mapping[str, float], note: str, facts: str
+) -> Described:
+    """A triangular or PERT distribution takes an estimate for its mode, which a mean is not."""
+    weight = {"triangular": 1, "pert": 4}.get(keys.get("dist", ""))
+    if not weight or "value" in centres or "mode" in keys or not {"low", "high"} <= keys.keys():
+        return Described(keys, note)
+    if "mean" not in centres:
+        doubt = f"({facts}) has its median taken for the mode. Give its mode or its mean."
+        return Described(keys, note, doubt * bool(centres))
+    mode = ((weight + 2) * centres["mean"] - keys["low"] - keys["high"]) / weight
+    if not keys["low"] <= (mode := round(mode, 12)) <= keys["high"]:
+        raise ModelError(f"no {keys['dist']} distribution with this range has the {facts}.")
+    return Described(keys | {"mode": mode}, f"has the mode {mode:.6g} ({facts})")
 
 
 def _skew(centres: Mapping[str, float], sd: float, dist: str, facts: str) -> str:
@@ -178,10 +199,17 @@ def _at_95(family: str, ends: list[float], score: float) -> list[float]:
     if score == _Z95:
         return ends
     link, back = _SCALES.get(family, _SCALES["logitnormal" if family == "beta" else "lognormal"])
-    low, high = link(np.array(ends))
-    return list(
-        back((low + high) / 2 + (high - low) / 2 * _Z95 / score * np.array([-1, 1])).tolist()
-    )
+    low, high = wanted = link(np.array(ends))
+    found = (low + high) / 2 + (high - low) / 2 * _Z95 / score * np.array([-1, 1])
+    # These two are normal on no scale, so their own quantiles correct the ends.
+    for _ in range(40 * (family in ("beta", "gamma"))):
+        reading = read_distribution({"dist": family, "ci": back(found).tolist()})
+        assert reading
+        off = wanted - link(reading.distribution.quantile(special.ndtr([-score, score])))
+        if np.abs(off).max() < 1e-8 * (high - low):
+            break
+        found = found + off
+    return list(back(found).tolist())
 
 
 @np.errstate(all="ignore")

@@ -46,7 +46,9 @@ def _options(given: Any, *more: str) -> dict[str, Any]:
 
 def _parameters(spec: dict[str, Any], folder: Path) -> Iterator[Reading]:
     if isinstance(spec.get("parameters"), str):
-        spec.setdefault("parameter_table", spec.pop("parameters"))
+        if "parameter_table" in spec:
+            raise ModelError("parameters and parameter_table both name a file. Keep one table.")
+        spec["parameter_table"] = spec.pop("parameters")
     if "parameter_table" in spec:
         with at("parameter_table"):
             options = _options(spec.pop("parameter_table"))

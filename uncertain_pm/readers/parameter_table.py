@@ -14,7 +14,7 @@ from uncertain_pm.readers.estimate_names import formula_names
 from uncertain_pm.readers.numerals import is_missing, is_numeral
 from uncertain_pm.readers.printed_estimates import read_estimates
 from uncertain_pm.readers.sheet import quoted
-from uncertain_pm.readers.table import Table
+from uncertain_pm.readers.table import Table, key_of
 from uncertain_pm.reading import Reading
 
 _TEXTS = ("dist", "label", "unit")
@@ -239,6 +239,13 @@ def _account(
         account.doubt(
             f"it gives no uncertainty for {listed(bare)}, which therefore counts "
             "as known exactly. If that is meant, give a standard error of 0."
+        )
+    shortest = {"lower95", "postmean"} & set(map(key_of, table.headings))  # runjags and MCMCglmm
+    lopsided = [name for name, x in found.items() if "ci" in x.keys and x.keys["dist"] != "normal"]
+    if shortest and lopsided:
+        account.doubt(
+            f"the intervals of {listed(lopsided)} were taken to leave 2.5% on each side. If they "
+            "are highest-density intervals, the distributions are shifted: give the draws instead."
         )
     if "rhat" in columns:
         rhats = dict(zip(found, table.numbers(columns["rhat"]).tolist(), strict=True))
