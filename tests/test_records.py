@@ -385,3 +385,16 @@ def test_any_records_give_a_result_or_a_refusal(write, quiet):
         except upm.ModelError as error:
             assert "\n" not in str(error)
     assert 0.2 < answered / FUZZED < 0.9
+
+
+def test_the_zero_of_a_calendar_is_questioned(write):
+    path = write("r.csv", "born,death\n1899-12-30,2003-04-05\n2001-02-03,2004-05-06")
+    with pytest.warns(upm.ModelWarning, match="line 2 a date is the first of a computer's"):
+        upm.read_records(path)
+
+
+def test_a_column_whose_class_holds_its_meaning_is_no_number(write):
+    ages = 'structure(c(0, 0), year = c(3, 4), class = "Period")'
+    text = f'structure(list(age = {ages}, died = c(1, 1)), class = "data.frame", row.names = 1:2)'
+    with pytest.raises(upm.ModelError, match="R's Period"):
+        upm.kaplan_meier(upm.read_records(write("r.txt", text)))

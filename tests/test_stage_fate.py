@@ -379,3 +379,10 @@ def test_rows_before_an_individual_was_found_are_no_deaths(quiet):
     model = upm.stage_fate_model(records.assign(a=1 * records["stage"].notna()), dead="NA")
     assert model.growth_rate() == pytest.approx(1 + 30 / 50)
     assert not re.search("seen alive|and yet", upm.check(model).warnings)
+
+
+def test_a_code_among_the_offspring_is_named(quiet):
+    records = pd.DataFrame(
+        {"stage": "a", "fate": ["a", "dead"] * 15, "a": [1, 0, 2] * 9 + [999] * 3}
+    )
+    assert "looks like a code for unknown" in upm.check(upm.stage_fate_model(records)).warnings

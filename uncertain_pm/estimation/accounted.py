@@ -20,6 +20,7 @@ from uncertain_pm.estimation.columns import (
     is_dated,
     need,
     places,
+    question_codes,
     refuse_repeated_ids,
 )
 from uncertain_pm.estimation.records import check_records, column
@@ -65,7 +66,9 @@ def _accounted(fit: Callable[_P, xr.Dataset], needs: _Needs) -> Callable[_P, xr.
         if given.get("offspring") is not None:
             need(given["offspring"], "id", "age", "offspring")
             given["offspring"], more = _narrowed(given["offspring"], _COUNTS, "count")
-            reading += more
+            counts = given["offspring"]
+            coded = question_codes(counts, column(counts, "offspring"), "number of offspring")
+            reading += more + doubting(*(about(counts, doubt) for doubt in coded))
         implausible = _implausible(records, needed)
         try:
             result = fit(*call.args, **call.kwargs)
@@ -111,14 +114,8 @@ def _implausible(records: pd.DataFrame, needed: list[str]) -> Reading:
             f"in {places(records, at_birth)} first_breeding is 0, which counted as breeding at "
             "birth. If it means never, leave it empty."
         )
-    for name in ("age", *{"first_breeding", "temperature"} & set(needed)):
-        values = np.abs(column(records, name, 0))
-        coded = np.isin(values, (99, 999, 9999))
-        if 0 < coded.sum() < count and values[coded].min() > 2 * values[~coded].max():
-            doubts.append(
-                f"in {places(records, coded)} the {name} looks like a code for unknown, but "
-                "counted as a number."
-            )
+    for name in ("age", "entry_age", *sorted({"first_breeding", "temperature"} & set(needed))):
+        doubts += question_codes(records, column(records, name, 0), name)
     return doubting(*(about(records, text) for text in doubts))
 
 

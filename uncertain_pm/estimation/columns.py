@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.estimation.codes import BLANK, code_of
 from uncertain_pm.estimation.records import require
@@ -165,3 +166,15 @@ def account(
         text = about(frame, f"the {which} not used. {why}".strip())
         reading += doubting(text) if matters else noting(text)
     return reading
+
+
+def question_codes(frame: pd.DataFrame, values: Floats, name: str) -> list[str]:
+    """A warning for a 99 or a 999 that stands far from the rest of a column."""
+    sizes = np.abs(np.nan_to_num(values))
+    coded = np.isin(sizes, (99, 999, 9999, 99999))
+    if not 0 < coded.sum() < len(sizes) or sizes[coded].max() <= 2 * sizes[~coded].max():
+        return []
+    return [
+        f"in {places(frame, coded)} the {name} looks like a code for unknown, but counted as a "
+        "number."
+    ]

@@ -112,6 +112,8 @@ def _counted(records: Rows, name: Any, names: Sequence[str], start: Integers) ->
     columns.check_readable(frame, name)
     values = column(frame, name)
     refuse(frame, values < 0, f"the number of offspring in the column {heading} is negative")
+    for doubt in columns.question_codes(frame, values, f"number under {heading}"):
+        records.say(doubt)
     if not (blank := np.isnan(values)).any():
         return values
     counted = np.bincount(start[~blank], minlength=len(names)) > 0

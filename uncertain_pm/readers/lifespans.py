@@ -26,6 +26,10 @@ _ANSWERS = {
     **dict.fromkeys(("alive", "survived", "censored"), ("alive", "dead")),
 }
 _BRIEF = 100  # days of life, in which a part of one matters
+_ZEROS = [
+    date(*day).toordinal()
+    for day in ((1, 1, 1), (1899, 12, 30), (1899, 12, 31), (1900, 1, 1), (1904, 1, 1), (1970, 1, 1))
+]
 _NEVER = date(2500, 1, 1).toordinal()  # databases write 9999-12-31
 _SAID = {"left": "alive when last seen", "": "nothing"}
 
@@ -158,7 +162,7 @@ def question_the_lost(table: Table, states: Any, died: Floats) -> None:
         table.account.doubt(
             f"{lost.sum():,} of {len(lost):,} individuals ({_lines(table, lost)}) were lost, and "
             "count as alive until last seen. If they vanished because they died, survival is too "
-            "high: name their code with the option dead."
+            "high: name their code with the option dead, and give any dates as those of death."
         )
 
 
@@ -205,6 +209,11 @@ def ages_from_dates(
     }
     for problem, rows in problems.items():
         _refuse(table, rows, problem)
+    if (zero := np.isin([birth, death, seen, entry], _ZEROS).any(axis=0)).any():
+        table.account.doubt(
+            f"in {_lines(table, zero)} a date is the first of a computer's calendar, such as "
+            "1899-12-30. It counted as real, but often stands for one that is not known."
+        )
     if (late := seen > death).any():
         table.account.doubt(
             f"in {_lines(table, late)} the last sighting is after the death. The date of death "

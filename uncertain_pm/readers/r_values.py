@@ -13,6 +13,8 @@ from uncertain_pm.readers.cells import Row, Text, check_cells
 from uncertain_pm.readers.numerals import is_numeral
 
 _DENSE = {"dgeMatrix", "dsyMatrix", "dpoMatrix", "corMatrix"}
+_PLAIN = {"factor", "Date", "POSIXct", "difftime", "integer64", "numeric", "integer", "double"}
+_PLAIN |= {"AsIs", "labelled", "matrix", "table", "units", "mcmc", "ts", "yearmon"}
 _FEWEST_DRAWS = 100  # in a list of vectors; a shorter one may hold a matrix and its start
 _EPOCH = datetime.datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.UTC)
@@ -124,7 +126,7 @@ def _labelled(
 
 
 def _frame(value: RValue, name: str) -> Iterator[tuple[str, list[list[object]] | None]]:
-    columns = [column.cells() for column in value.items]
+    columns = [_column(column) for column in value.items]
     nested = [
         any(isinstance(x, RValue) and x.attribute("dim") for x in c.items) for c in value.items
     ]
@@ -150,6 +152,14 @@ def _frame(value: RValue, name: str) -> Iterator[tuple[str, list[list[object]] |
         )
     rows = [list(row) for row in zip(*columns, strict=True)]
     yield name, _labelled(rows, down, value.attributes.get("names", RValue()).cells())
+
+
+def _column(value: RValue) -> list[object]:
+    """A class can keep its meaning beside its numbers, as lubridate's Period does its years."""
+    kinds = [str(kind) for kind in value.attribute("class")]
+    if kinds and _PLAIN.isdisjoint(kinds) and any(isinstance(x, float) for x in value.items):
+        return [f"(R's {kinds[0]}: save plain numbers)"] * len(value.items)
+    return value.cells()
 
 
 def _shuffled(names: list[Any]) -> bool:
