@@ -373,3 +373,8 @@ def test_labels_on_one_side_and_a_margin_do_not_make_a_larger_square(saved, text
 )
 def test_a_matrix_that_may_not_be_what_it_seems(saved, text, warning):
     assert warning in with_warnings(upm.load, saved(text))[1]
+
+
+def test_a_stated_rate_does_not_pass_for_a_stage(saved):
+    text = "seed,0.2,,1.98,16\nsmall,0.24,0.3,,75\nlarge,,0.15,0.87,50\nlambda,0.998,,,"
+    assert "called 'lambda'" in with_warnings(upm.load, saved(text), blanks_as_zero=True)[1]

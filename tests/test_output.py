@@ -38,7 +38,7 @@ def results(falcon):
 
 @pytest.fixture(scope="module")
 def odd():
-    return upm.describe(upm.matrix_model(np.full((6, 6), 0.2), stages=ODD, name="a | *b* & λ"))
+    return upm.describe(upm.matrix_model(np.full((6, 6), 0.18), stages=ODD, name="a | *b* & λ"))
 
 
 def test_results_come_back_whole_and_run_again(results, tmp_path):

@@ -59,3 +59,27 @@ def test_a_printed_row_of_entries_is_no_title_of_the_next_matrix(write, quiet):
 def test_quoted_ages_above_a_short_matrix_do_not_pass_for_its_first_row(write):
     with pytest.warns(upm.ModelWarning, match="first row is text"):
         upm.load(write("m.csv", '"0","1","2"\n0,0.2,1.6\n0.5,0,0'))
+
+
+def test_stages_that_repeat_both_ways_may_be_one_matrix(write, quiet):
+    rows = [
+        ",,N,,S,",
+        ",,j,a,j,a",
+        "N,j,0,1,0,0",
+        ",a,0.4,0.7,0,0.1",
+        "S,j,0,0,0,2",
+        ",a,0,0.1,0.3,0.6",
+    ]
+    path = write("m.csv", "\n".join(rows))
+    with pytest.warns(upm.ModelWarning, match="give C3:F6 as the option range"):
+        upm.load(path, id="1")
+    assert "give C3:F6" in upm.read_collection(path).analyse().warnings
+
+
+@pytest.mark.parametrize("top", ["", "Appendix\n\n"])
+@pytest.mark.parametrize("gap", ["", "\n"])
+def test_names_below_their_matrices_are_questioned(write, top, gap):
+    matrix = ",young,adult\nyoung,0,1.2\nadult,0.3,0.7\n"
+    path = write("m.csv", f"{top}{matrix}{gap}Wet year\n\n{matrix}{gap}Dry year")
+    with pytest.warns(upm.ModelWarning, match="If the names stand below"):
+        upm.load(path, id="Wet year")

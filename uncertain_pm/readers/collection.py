@@ -183,6 +183,8 @@ class Collection:
         doubts = [
             f"{failed:,} of the {len(self):,} matrices were set aside. The column problem says why."
         ] * bool(failed)
+        own = [x.matrix.reading.doubts for x in self._records.values() if x.matrix] or [()]
+        doubts += [x for x in own[0] if all(x in y for y in own)]  # such as of the layout
         if remarked := sum(map(bool, remarks)):
             notes.append(f"{remarked:,} of the matrices have warnings, in the column remarks.")
         used = options | {"vary": share} if share else {"target": options["target"]}

@@ -16,7 +16,7 @@ _BRACKETED = re.compile(r"\s*(?:\w+\s*=\s*)?\[([^\[\]]*)\]\s*;?\s*")
 _COMMENT = re.compile(r"#(?: .*|#[^#].*|#+|[A-Za-z][a-z_]+ .*)?")  # but not #DIV/0! or #N/A
 _KNITTED = re.compile(r"(?m)^#[#>](?: |$)")  # what knitr and reprex put before R's output
 #: Markdown's rule under a header, and its fences.
-_RULE = re.compile(r"\|?(?: *(?::-+:?|-+:|-{4,}) *\|)+ *[-:]* *|```\w*")
+_RULE = re.compile(r"\|?(?: *(?::-+:?|-+:|-{3,}) *\|)+ *[-:]* *|```\w*")
 _P_VALUE = re.compile(r"Pr\(>(\||&#124;)[tz]\1\)")  # R's heading, which holds delimiters
 _SAMPLE = 20_000
 

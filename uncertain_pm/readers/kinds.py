@@ -7,7 +7,7 @@ _AGE = {"age", "ages", "x", "agex", "ageclass", "ageyears", "ageyr", "ageinterva
 _SURVIVAL = {"lx", "nx", "px", "qx", "dx", "sx", "survival", "survivorship", "mortality", "alive"}
 _SURVIVAL |= {"survivalrate", "mortalityrate", "deathrate", "surv", "propalive"}
 _BIRTHS = {"mx", "fx", "bx", "lxmx", "fecundity", "fertility", "maternity", "births"}
-_BIRTHS |= {"birthrate", "fecundityrate", "fertilityrate", "fec"}
+_BIRTHS |= {"birthrate", "fecundityrate", "fertilityrate", "fec", "littersize", "clutchsize"}
 _RATES = [
     {"p", "g", "f"},
     {"s", "g", "f"},

@@ -28,12 +28,17 @@ def find_labelled(grid: Grid) -> Iterator[list[Block]]:
         if not any(filled(grid.cells[k][j + 1 : columns.stop]) for k in rows):
             continue
         first_block, faulty = Block(rows, columns, i, j), [range(i + 1, start)] * (start > i + 1)
-        family = [
-            Block(rows, columns, i, j)
-            for rows in (*faulty, *_repeats_down(grid, first_block, bool(faulty)))
-            for columns in _repeats_across(grid, first_block)
-        ]
+        down = [*faulty, *_repeats_down(grid, first_block, bool(faulty))]
+        across = list(_repeats_across(grid, first_block))
+        family = [Block(rows, columns, i, j) for rows in down for columns in across]
         for block in family:
+            if len(down) > 1 and len(across) > 1:
+                whole = grid.span([down[0][0], down[-1][-1]], [across[0][0], across[-1][-1]])
+                block.guesses.append(
+                    f"the stages repeat down and across {whole}, which was cut into "
+                    f"{len(family)} matrices. If it is one, of several sites or sexes, give "
+                    f"{whole} as the option range."
+                )
             grid.claim(block)
             if len(block.rows) != size or not _has_stages(grid, first_block, block.rows):
                 block.problem = (

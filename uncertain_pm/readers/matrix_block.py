@@ -44,6 +44,11 @@ def read_block(grid: Grid, block: Block, transpose: bool) -> MatrixFile:
     stages = read_stages(across or down, size) if across or down else None
     if stages and labels.is_total(stages[-1]):
         raise ModelError(f"the last stage is called {shown(stages[-1])}. Remove the totals.")
+    if stages and (labels.is_lambda(stages[-1]) or (not (across and down) and _margin(stages))):
+        guesses.append(
+            f"its last stage is called {shown(stages[-1])}. If that is no stage, leave it out with "
+            "the option range."
+        )
     if transpose:
         entries = [list(column) for column in zip(*entries, strict=True)]
     elif sign := _sign_of_rows_now(grid, block):
@@ -63,6 +68,11 @@ def read_block(grid: Grid, block: Block, transpose: bool) -> MatrixFile:
     )
     doubts = [*guesses, *_unlike_a_matrix(entries, stages)]
     return MatrixFile(entries, stages, noting(note) + doubting(*(f"{name}: {x}" for x in doubts)))
+
+
+def _margin(stages: tuple[str, ...]) -> bool:
+    """A letter or two, such as N or W, may as well be a stage."""
+    return len(stages[-1]) > 2 and labels.is_margin(stages[-1])
 
 
 def _check_lengths(grid: Grid, block: Block) -> None:

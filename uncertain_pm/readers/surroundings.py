@@ -1,5 +1,6 @@
 """What stands around the matrices on a page: their titles, and the account of everything else."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -55,6 +56,34 @@ def claim_titles(grid: Grid, blocks: Sequence[Block]) -> None:
                 grid.used[list(block.rows), j] = True
                 if block.header is not None and not is_datum(heading):
                     grid.used[block.header, j] = True
+    _question_captions(grid, blocks)
+
+
+def _question_captions(grid: Grid, blocks: Sequence[Block]) -> None:
+    """If the last of a stack has words below it, each name may be that of the matrix above."""
+    last = blocks[-1]
+    stack = [block for block in blocks if block.columns[0] == last.columns[0]]
+    titles = [[x for key, x in b.titles.items() if key.startswith("above")] for b in stack]
+    span = range(max(last.columns[0] - 1, 0), last.columns[-1] + 1)
+    rows = range(last.rows[-1] + 1, min(last.rows[-1] + 4, grid.height))
+    lines = (filled([grid.cells[i][j] for j in span if not grid.used[i, j]]) for i in rows)
+    below = [" ".join(map(text_of, x)) for x in lines if x and not labels.is_margin(x[0])]
+    if len(stack) < 2 or not below or not all(titles[1:]):
+        return
+
+    def marks(text: str) -> set[tuple[int, str]]:
+        words = re.sub("[0-9]+", "0", text).split()
+        return {(0, words[0]), (-1, words[-1])}
+
+    alike = any(marks(x) & marks(title) for x in below for title in titles[1])
+    end = stack[0].rows[-1]
+    clings = grid.lines[end] + 1 == grid.lines[end + 1] < grid.lines[end + 2] - 1
+    if alike or clings or not titles[0] or len(below[0].split()) == len(titles[1][-1].split()) < 3:
+        for block in stack:
+            block.guesses.append(
+                f"each matrix was named by the words above it, though {shown(below[0])} stands "
+                "below the last. If the names stand below, move them above."
+            )
 
 
 def left_over(grid: Grid, blocks: Sequence[Block], matrices: Sequence[_Entries]) -> Reading:
