@@ -61,6 +61,10 @@ def whole(value: object, name: str, low: int, high: int) -> int:
     return int(value)
 
 
+def is_series(given: Any) -> bool:
+    return hasattr(given, "to_dict") and hasattr(given, "index") and not hasattr(given, "columns")
+
+
 def items(value: object, name: str) -> list[Any]:
     """The items of a list, tuple or array."""
     if isinstance(value, list | tuple | range):

@@ -40,6 +40,11 @@ def refuse(frame: pd.DataFrame, rows: Any, problem: str) -> None:
 def column(frame: pd.DataFrame, name: str, default: float = np.nan) -> Floats:
     if name not in frame:
         return np.full(len(frame), default)
+    if getattr(frame[name], "dtype", np.dtype(float)).kind in "mM":
+        raise ModelError(
+            f"the column {name} holds dates or times, and needs numbers. For a difference of "
+            "dates, divide it by its unit, such as pd.Timedelta(days=1)."
+        )
     numbers = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
     refuse(frame, ~np.isfinite(numbers) & frame[name].notna(), f"{name} is not a finite number")
     return np.where(np.isnan(numbers), default, numbers)

@@ -7,9 +7,10 @@ import numpy as np
 
 from uncertain_pm import fields
 from uncertain_pm.errors import ModelError, at, shown
+from uncertain_pm.models import frames
 from uncertain_pm.models.build import build
 from uncertain_pm.models.function_matrix import FunctionMatrix
-from uncertain_pm.models.grids import PARTS, in_order
+from uncertain_pm.models.grids import PARTS
 from uncertain_pm.models.model import Model
 from uncertain_pm.models.text import as_text
 from uncertain_pm.parameters.parameter import as_table
@@ -59,9 +60,10 @@ def matrix_model(
     matrix = {"stages": stages, "rows": rows, "survival": survival, "reproduction": reproduction}
     for part in PARTS:
         with at(f"[matrix] {part}"):
-            _follow_labels(matrix, part)
+            frames.follow_labels(matrix, part)
     return from_spec(
-        _spec(sections) | {"matrix": matrix | {"sample_sizes": sample_sizes}},
+        _spec(sections)
+        | {"matrix": matrix | {"sample_sizes": frames.by_stage(sample_sizes, matrix["stages"])}},
         reading=_inputs(sections),
     )
 
@@ -175,7 +177,7 @@ def _inputs(sections: Sections, *, heated: bool = False) -> Reading:
     in_degree_days = hasattr(draws, "data_vars") and DEGREE_DAYS in draws.attrs.get("notes", "")
     if in_degree_days and not heated:
         own.append(doubting("The draws are in degree days, but this model has no temperature."))
-    return sum(own, reading_of(draws))
+    return sum(own, reading_of(draws) + frames.question_draws(draws))
 
 
 def _spec(sections: Sections) -> dict[str, Any]:
@@ -186,6 +188,8 @@ def _spec(sections: Sections) -> dict[str, Any]:
             spec["parameters"][key] = as_table(given)
             if given is None:
                 raise ModelError("it is None. Give a number, a table or a distribution.")
+    if isinstance(spec.get("regressions"), list | tuple):
+        spec["regressions"] = [frames.regression(given) for given in spec["regressions"]]
     if "draws" in spec:
         draws = spec["draws"]
         if hasattr(draws, "data_vars") and "sample" in draws:
@@ -196,21 +200,6 @@ def _spec(sections: Sections) -> dict[str, Any]:
 
 def _without_none(table: Mapping[str, Any]) -> dict[str, Any]:
     return {key: item for key, item in table.items() if item is not None}
-
-
-def _follow_labels(matrix: dict[str, Any], part: str) -> None:
-    """Arrange a data frame by its labels, which also name the stages if nothing else has."""
-    frame = matrix[part]
-    if not hasattr(frame, "columns") or frame.shape[0] != frame.shape[1]:
-        return
-    rows, columns = ([str(label) for label in labels] for labels in (frame.index, frame.columns))
-    unlabelled = [str(k) for k in range(len(rows))]
-    rows, columns = (rows, rows) if columns == unlabelled else (rows, columns)
-    rows = columns if rows == unlabelled else rows
-    if rows != unlabelled:
-        matrix["stages"] = columns if matrix["stages"] is None else matrix["stages"]
-        order = [str(stage) for stage in fields.items(matrix["stages"], "stages")]
-        matrix[part] = in_order(frame.to_numpy().tolist(), rows, columns, order)
 
 
 def _plain(value: Any) -> Any:

@@ -21,7 +21,7 @@ COUNTABLE = 1e12  # beyond this many individuals, chance changes λ by less than
 def stage_vector(stages: Sequence[str], given: Any) -> Floats:
     """A number for each stage, from a stage's name, `{stage: number}`, a series or a list."""
     if isinstance(given, str | Mapping) or _is_labelled(given):
-        weights = {given: 1} if isinstance(given, str) else dict(given)
+        weights = {given: 1} if isinstance(given, str) else {str(k): x for k, x in given.items()}
         for stage in weights.keys() - set(stages):
             raise unknown("stage", stage, stages)
         given = [weights.get(stage, 0) for stage in stages]
@@ -39,11 +39,11 @@ def as_given(given: Any, vector: Floats) -> Any:
         return given
     if not (isinstance(given, Mapping) or _is_labelled(given)):
         return vector.tolist()
-    return {name: x if isinstance(x, str) else float(x) for name, x in dict(given).items()}
+    return {str(name): x if isinstance(x, str) else float(x) for name, x in dict(given).items()}
 
 
 def _is_labelled(given: Any) -> bool:
-    return hasattr(given, "to_dict") and hasattr(given, "index") and isinstance(given.index[0], str)
+    return fields.is_series(given) and list(given.index) != list(range(len(given)))
 
 
 def _settles(spectrum: Any) -> bool:
@@ -57,7 +57,8 @@ def _settles(spectrum: Any) -> bool:
 class SteppedTransients(Transients):
     fates: Sequence[str] = (
         "Each individual has one fate and, independently of that, a Poisson number of offspring. "
-        "Where breeding is fatal or broods vary more, extinction is likelier.",
+        "If broods vary more, extinction is likelier. If breeding is fatal, or goes with survival, "
+        "its chance differs too.",
     )
 
     def __init__(self, dynamics: Dynamics) -> None:
