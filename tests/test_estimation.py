@@ -471,3 +471,9 @@ def test_those_that_bred_before_they_entered_are_named():
     records = {"age": 10.5, "died": 1, "entry_age": [0, 0, 4], "first_breeding": [2.1, 6.3, 3.2]}
     with pytest.warns(upm.ModelWarning, match="breeding began by the age of entry"):
         upm.kaplan_meier(pd.DataFrame(records), event="first_breeding")
+
+
+def test_a_long_class_that_rests_on_its_last_survivors():
+    records = pd.DataFrame({"age": [*np.linspace(0.3, 9.1, 38), 20, 20], "died": [1] * 38 + [0, 0]})
+    with pytest.warns(upm.ModelWarning, match="rests on the 2 that reached their end"):
+        upm.kaplan_meier(records, classes=[0, 1, 20], rounded="no")

@@ -90,6 +90,12 @@ def doubts(times: curves.Times, steps: curves.Steps, edges: list[float], step: f
                 f"Only {few} were still watched at the end of {ages}, and others had left alive. "
                 "Survival may be too high and its interval too narrow: end the class sooner."
             )
+        elif 0 < steps.between(start, end)[0] < 1 and end - start > 2 * step:
+            left = int(np.sum((times.entry < end) & (times.end >= end)))
+            found += [
+                f"The survival of {ages} rests on the {left} that reached their end, so it may be "
+                "too high and its interval too narrow. End the class sooner."
+            ] * (0 < left < _FEW_AT_LAST)
     return found
 
 
