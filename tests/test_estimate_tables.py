@@ -377,3 +377,22 @@ def test_intervals_that_may_be_the_shortest_are_questioned(write):
     table = "name,Lower95,Median,Upper95\nf,0.747,1.105,1.636\ns,0.555,0.769,0.898"
     with pytest.warns(upm.ModelWarning, match="highest-density"):
         loaded(write, table)
+
+
+def test_a_term_with_the_opposite_sign_is_another(write):
+    write("b.csv", "name,estimate\nsize<5,-1")
+    fit = "[[regressions]]\nestimates = 'b.csv'\ncovariance = [[0.09]]\nterms = { b = 'size>5' }"
+    with pytest.raises(upm.ModelError, match="unknown term"):
+        upm.load(write("m.toml", f"matrix.rows = [['exp(b)']]\n{fit}"))
+
+
+def test_an_estimate_outside_its_interval_is_named_whatever_its_distribution(write):
+    with pytest.warns(upm.ModelWarning, match="fits no beta"):
+        loaded(write, "name,estimate,se,lcl,ucl,dist\ns,0.68,0.03,0.79,0.91,beta", "0,1\n0.3,s")
+
+
+def test_a_model_file_keeps_the_warnings_of_the_table_that_it_came_from(write, command):
+    write("m.csv", "0,f\n0.3,0.6")
+    write("p.csv", "name,estimate,cv\nf,0.8,0.1")
+    command("init m.toml --from m.csv --parameters p.csv")
+    assert "column cv was not used" in command("describe m.toml").err

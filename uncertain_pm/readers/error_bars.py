@@ -91,7 +91,8 @@ def describe(given: Mapping[str, Any]) -> Described:
         ends = [ends[0], _mirrored(centre, ends[0], 1) or 1 - min(half, (1 - centre) / 2)]
     elif ends[0] == 0 and 0 < centre < 0.8 * (ends[1] - centre) and dist != "normal":
         ends = [_mirrored(centre, ends[1], 0) or min(half, centre / 2), ends[1]]
-    family, centred = (dist, True) if dist else _family(centres, ends, score, sd)
+    within = not (centre < printed[0] - half or centre > printed[1] + half)
+    family, centred = (dist, within) if dist else _family(centres, ends, score, sd)
     ends = printed if family == "normal" else ends
     by_ends = keys | {"dist": family, "ci": _at_95(family, ends, score)}
     if sd is None:

@@ -28,6 +28,12 @@ def formula_names(labels: Sequence[str], indices: Sequence[str] = ()) -> list[st
     ]
 
 
+def signs_differ(one: str, other: str) -> bool:
+    """size<5 and size>5 come to one name, and are not one term."""
+    first, second = (re.findall("[<>=≤≥+-]", text) for text in (one, other))
+    return bool(first and second and first != second)
+
+
 def flattened(heading: str) -> str:
     """theta[1,2], theta.1.2 and theta.1.2. (as R rewrites it) all become theta_1_2."""
     name = re.sub(r"(?<=\d)\.\.(?=\d)", ".", heading).translate(str.maketrans("[,.", "___", "] "))

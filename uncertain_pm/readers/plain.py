@@ -92,8 +92,10 @@ def plain_model(
 def with_harvest(model: Model) -> str:
     """A matrix's model file, with a lever that takes the same share of every stage."""
     spec = dict(with_sample_sizes(tomllib.loads(model.text)))
+    if doubts := model._reading.doubts:  # so that every result still repeats them
+        spec["warnings"] = list(dict.fromkeys([*spec.get("warnings", []), *doubts]))
     if "matrix" not in spec or "harvest" in model.parameters:
-        return model.text
+        return as_text(spec) if doubts else model.text
     lever = {"value": 0, "limits": [0, 1], "label": "Share of every stage harvested"}
     spec["parameters"] = spec.get("parameters", {}) | {"harvest": lever}
 

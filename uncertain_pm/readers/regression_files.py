@@ -11,7 +11,7 @@ from uncertain_pm import fields
 from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, listed, unknown
 from uncertain_pm.readers.error_bars import rounding
-from uncertain_pm.readers.estimate_names import as_name, flattened
+from uncertain_pm.readers.estimate_names import as_name, flattened, signs_differ
 from uncertain_pm.readers.matrix_block import MatrixFile
 from uncertain_pm.readers.matrix_file import read_matrix_file
 from uncertain_pm.readers.parameter_table import named_rows
@@ -109,7 +109,7 @@ def take_terms(
 
 def _find(terms: list[Term], wanted: str) -> Term:
     found = [x for x in terms if x.label == wanted] or [
-        x for x in terms if x.name == as_name(wanted)
+        x for x in terms if x.name == as_name(wanted) and not signs_differ(x.label, wanted)
     ]
     if len(found) != 1:
         raise unknown("term", wanted, (term.label for term in terms))
@@ -200,7 +200,7 @@ def _place(term: str, labels: tuple[str, ...]) -> int:
     if term in labels:
         return labels.index(term)
     found = [k for k, label in enumerate(labels) if flattened(label) == flattened(term)]
-    if len(found) != 1:
+    if len(found) != 1 or signs_differ(term, labels[found[0]]):
         raise unknown("term", term, labels)
     return found[0]
 
