@@ -100,9 +100,10 @@ class Sampled:
         if not run.side_only:
             mean, mean_error = estimates.mean(tally.replicates("growth_rate"))
             mean_error, quantiles = mean_error if self.model.uncertain else 0.0, self._quantiles()
-            # Replicates that all miss a tail agree, so the error is never less than its reach.
-            near, far = tally.histogram.quantiles(np.array([max(1 - 20 / self.n, 0.5), 1]))
-            mean_error = max(mean_error, (far - near) / self.n * (not run.rows))
+            if not run.rows:
+                mean_error = max(
+                    mean_error, estimates.tail_error(tally.histogram.quantiles, self.n)
+                )
             mean_error = np.nan if self._heavy else mean_error
         sample = tally.draws.get("sample", np.empty((run.design.axes, 0)))
         return {

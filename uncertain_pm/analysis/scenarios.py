@@ -14,7 +14,7 @@ from uncertain_pm.analysis.result import assumptions, result, sampled_basis, tex
 from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats, Integers, Values
 from uncertain_pm.core.pattern import ON_BOUNDARY, side_of
-from uncertain_pm.errors import ModelError, at
+from uncertain_pm.errors import ModelError, at, listed
 from uncertain_pm.models.build import read_scenarios
 from uncertain_pm.models.model import Model
 from uncertain_pm.sampling import estimates
@@ -92,14 +92,25 @@ def scenarios(
         value, error = np.array(
             [estimates.mean(tally.replicates(f"{key} {k}")) for k in range(len(cases))]
         ).T
-        if key == "grows change":  # replicates can agree by chance
-            error = np.fmax(error, ~same / tally.size)
+        if key == "grows change":
+            least = estimates.count_error(np.abs(value) * tally.size) / tally.size
+            error = np.fmax(error, ~same * least)
+        elif not run.rows:
+            sizes = np.abs(rates - rates[0] * (key == "rate change"))
+            reach = [estimates.tail_error(partial(np.quantile, x), len(x)) for x in sizes]
+            error = np.fmax(error, np.multiply(reach, rates.shape[1] / tally.size))
         return value, error if model.uncertain else 0 * value
 
     some = run.shortened(_MOST_FOR_RANGES // len(cases))
     rates = rates_of(some.draws(), some.design.n)
     heavy = np.array([estimates.has_heavy_tail(partial(np.quantile, x), len(x)) for x in rates])
     heavy &= not run.rows
+    moving = np.count_nonzero(rates != rates[0], axis=1)
+    seldom = [x for x, k, idle in zip(cases, moving, same, strict=True) if k < 10 and not idle]
+    few = (
+        f"The scenario {listed(seldom)} changes λ in fewer than 10 of {rates.shape[1]:,} draws. If "
+        "it acts in a tail, the errors of its changes are too small."
+    )
     ends, end_errors = estimates.quantiles(rates - rates[0], np.array([0.025, 0.975]))
     greater = np.array(
         [run.fraction(tally.replicates(f"greater {k}"))[:2] for k in range(len(cases))]
@@ -144,7 +155,9 @@ def scenarios(
         coordinates,
         basis=sampled_basis(model),
         doubts=doubts,
-        notes=assumptions(model) + [HEAVY_TAIL] * bool(heavy.any()),
+        notes=assumptions(model)
+        + [few] * bool(seldom and model.uncertain and rates.shape[1] > 20)
+        + [HEAVY_TAIL] * bool(heavy.any()),
         points=[
             point
             for values, p in zip(cases.values(), fractions[0], strict=True)

@@ -17,6 +17,7 @@ from uncertain_pm.arrays import Floats, slices, take
 from uncertain_pm.errors import ModelError, at
 from uncertain_pm.models.model import Model
 from uncertain_pm.models.stepping import as_given
+from uncertain_pm.sampling import estimates
 from uncertain_pm.sampling.design import Design
 
 _SAME_START = "That is the structure at the nominal values, in every draw."
@@ -205,8 +206,8 @@ def _fraction(run: Run, flags: Any) -> tuple[Floats, Floats]:
     edges = np.unique(np.concatenate([run.design.edges(chunk) for chunk in run.design.chunks]))
     p, count = flags.mean(axis=0), len(edges) - 1
     gaps = np.add.reduceat(flags, edges[:-1], dtype=float) - np.outer(np.diff(edges), p)
-    # Replicates can agree by chance, so the error is never less than one draw.
-    return p, np.maximum(np.sqrt((gaps**2).sum(axis=0) * count / (count - 1)), 1) / len(flags)
+    least = estimates.count_error(np.minimum(p, 1 - p) * len(flags))
+    return p, np.maximum(np.sqrt((gaps**2).sum(axis=0) * count / (count - 1)), least) / len(flags)
 
 
 def _plain(given: Any, start: Any) -> Any:

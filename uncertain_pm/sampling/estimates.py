@@ -28,6 +28,22 @@ def mean(totals: Floats) -> tuple[float, float]:
     return value, spread * float(np.sqrt(count / (count - 1)) / sizes.sum())
 
 
+def tail_error(quantiles_of: Callable[[Floats], Floats], count: int) -> float:
+    """The least error of a mean. Replicates that all miss a tail agree, so its reach counts.
+
+    If that is long beside the rest, the draws that were not met reach further still.
+    """
+    levels = np.maximum([0.5, 1 - 200 / count, 1 - 20 / count, 1], 0.5)
+    middle, high, near, far = quantiles_of(levels)
+    long = far - near > 0.5 * (near - middle) or near - high > 0.75 * (high - middle) > 0
+    return float((3 * max(far - near, near - high) if long else far - near) / count)
+
+
+def count_error(count: Floats) -> Floats:
+    """The least error of a small count of draws, whose replicates can agree by chance."""
+    return np.where(count > 0, np.sqrt(np.minimum(count, 6) + 3), 1.0)
+
+
 def quantiles(values: Floats, levels: Floats) -> tuple[Floats, Floats]:
     """Quantiles along the last axis, with the errors that independent draws would give them."""
     step = np.sqrt(levels * (1 - levels) / values.shape[-1])
