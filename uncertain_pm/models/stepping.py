@@ -58,7 +58,7 @@ class SteppedTransients(Transients):
     fates: Sequence[str] = (
         "Each individual has one fate and, independently of that, a Poisson number of offspring. "
         "If broods vary more, extinction is likelier. If breeding is fatal, or goes with survival, "
-        "its chance differs too.",
+        "its chance can differ either way.",
     )
 
     def __init__(self, dynamics: Dynamics) -> None:

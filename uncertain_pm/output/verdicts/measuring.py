@@ -69,7 +69,9 @@ def _worth_measuring(result: xr.Dataset, ranked: list[list[int]]) -> list[str]:
     change = f" from {percent(now, error)} to {percent(now - cut, error)}"
     if now - cut < 2 * error:
         low, high = outward(100 * (cut - half), -1, 2), outward(100 * min(cut + half, now), 1, 2)
-        change = f", now {percent(now, error)}, by between {low} and {high} percentage points"
+        span = f"between {low} and {high} percentage points"
+        span = span if cut + 1.1 * half < now else f"{low} percentage points or more"
+        change = f", now {percent(now, error)}, by {span}"
     change = f"would cut the chance of a wrong call{change}"
     # A tier can be a chain of neighbours, whose far end is clearly below its first.
     others = ranked[0][1:] + _unranked(result, "voi", ranked)[0]
