@@ -198,3 +198,8 @@ def test_a_number_beside_a_column_of_draws_does_not_fix_it():
 def test_rows_in_the_order_of_their_iterations_are_not_split_into_chains(write, quiet):
     text = "iteration,f,s\n1,7,7\n1,8,8\n2,1,0.1\n2,2,0.2"
     assert drawn(write, text, "warmup = 1\nchains = 2") == RIGHT
+
+
+def test_a_column_with_the_opposite_sign_is_another(write):
+    with pytest.raises(upm.ModelError, match="not among its parameters"):
+        drawn(write, "b_N-\n1\n2", "columns = { f = 'b_N+' }", "f")

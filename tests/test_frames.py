@@ -11,7 +11,7 @@ A = np.array([[0.2, 0.2, 1.2], [0.3, 0.4, 0], [0, 0.3, 0.7]])
 
 
 @pytest.mark.parametrize(("rows", "columns"), [([1, 0, 2], [0, 1, 2]), ([0, 1, 2], [1, 0, 2])])
-def test_numbered_stages_in_another_order(rows, columns):
+def test_numbered_stages_in_another_order(rows, columns, quiet):
     model = upm.matrix_model(pd.DataFrame(A).loc[rows, columns])
     assert_allclose(model.growth_rate(), np.abs(np.linalg.eigvals(A)).max())
 

@@ -386,3 +386,13 @@ def test_a_code_among_the_offspring_is_named(quiet):
         {"stage": "a", "fate": ["a", "dead"] * 15, "a": [1, 0, 2] * 9 + [999] * 3}
     )
     assert "looks like a code for unknown" in upm.check(upm.stage_fate_model(records)).warnings
+
+
+def test_censuses_five_years_apart_say_so(quiet):
+    rows = [
+        (k, year, "dead" if year > 2000 and k < 9 else "a")
+        for k in range(30)
+        for year in (2000, 2005)
+    ]
+    records = pd.DataFrame(rows, columns=["id", "year", "stage"]).assign(a=1)
+    assert "censuses are 5 apart in year" in upm.check(upm.stage_fate_model(records)).warnings

@@ -91,7 +91,12 @@ def pair_censuses(records: Rows, time: Any, named: Mapping[str, str]) -> None:
         )
     _question_status(records, alive, named)
     records.roles |= {"id": "id", time: "census"}
-    records.say(f"each fate is the stage of the same id in the next {heading}.", matters=False)
+    records.say("each fate is the stage of the same id at the next census.", matters=False)
+    if not np.isclose(step := times[1] - times[0], 1):
+        records.say(
+            f"the censuses are {step:g} apart in {heading}, so λ and every rate are for that long. "
+            "Set time_step in the model file."
+        )
     records.leave(census == len(times) - 1, "The last census gives only fates.", matters=False)
     if named.get(BLANK) == "dead":
         records.leave(unborn[census < len(times) - 1], "They were not yet found.", matters=False)

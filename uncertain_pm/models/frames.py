@@ -8,6 +8,8 @@ from uncertain_pm.errors import ModelError, listed
 from uncertain_pm.models.grids import in_order
 from uncertain_pm.reading import Reading, doubting
 
+_WEIGHTS = ("weights", ".log_weight", "log_weight", "weight")
+
 
 def _texts(labels: Any) -> list[str]:
     return [str(label) for label in labels]
@@ -70,4 +72,8 @@ def question_draws(draws: Any) -> Reading:
     flags = ("warmup", "is_warmup", "burnin")
     marks = [x for x in getattr(draws, "columns", ()) if str(x).casefold().strip("._") in flags]
     doubt = "The column {} marks warm-up, but every row counted as a draw. Leave those rows out."
-    return doubting(*(doubt.format(name) for name in marks if draws[name].any()))
+    weights = [x for x in getattr(draws, "columns", ()) if str(x).casefold() in _WEIGHTS]
+    return doubting(
+        *(doubt.format(name) for name in marks if draws[name].any()),
+        *(f"The column {name} did not weigh the draws: each counted once." for name in weights),
+    )
