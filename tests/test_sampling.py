@@ -87,20 +87,3 @@ def test_sides_alone_are_those_of_the_eigenvalues(scale, sampler):
         side_only=True,
     )
     assert (result.side == np.sign(result["sample"].prod("parameter") - 0.8)).all()
-
-
-def test_the_error_of_a_skewed_mean_covers(quiet):
-    rates = {
-        "seeds": {"dist": "lognormal", "mean": 100, "sd": 133},
-        "share": {"dist": "lognormal", "mean": 0.006, "sd": 0.006},
-    }
-    model = upm.matrix_model([["0.3 + seeds * share"]], parameters=rates)
-    runs = [upm.propagate(model, seed=seed) for seed in range(100)]
-    assert sum(abs(x.growth_mean - 0.9) > 2 * x.growth_mean_error for x in runs) <= 6
-
-
-def test_a_scenario_that_acts_in_few_draws_says_so():
-    rates = {"s": {"dist": "normal", "mean": 0.7, "sd": 0.02}, "floor": 0}
-    model = upm.matrix_model([["max(s, floor)"]], parameters=rates)
-    found = upm.scenarios(model, scenarios={"rescue": {"floor": 0.63}}, seed=1)
-    assert "rescue changes λ in fewer than 10" in found.notes

@@ -41,7 +41,7 @@ def tail_error(quantiles_of: Callable[[Floats], Floats], count: int) -> float:
 
 def count_error(count: Floats) -> Floats:
     """The least error of a small count of draws, whose replicates can agree by chance."""
-    return np.where(count > 0, np.sqrt(np.minimum(count, 6) + 3), 1.0)
+    return np.where((count > 0) & (count < 12), np.sqrt(np.minimum(count, 6) + 3), 1.0)
 
 
 def quantiles(values: Floats, levels: Floats) -> tuple[Floats, Floats]:
