@@ -24,7 +24,7 @@ from uncertain_pm.readers.chains import (
     is_flag,
     read_chains,
 )
-from uncertain_pm.readers.estimate_names import as_name, flattened
+from uncertain_pm.readers.estimate_names import as_name, flattened, signs_differ
 from uncertain_pm.readers.numerals import is_missing, is_numeral
 from uncertain_pm.readers.table import Table, key_of
 from uncertain_pm.reading import Reading, doubting
@@ -121,9 +121,10 @@ def _chosen(
         numbers = re.findall("[0-9]+", heading)  # phi[1,2] is not phi[12]
         folded = [x for x in headings if key_of(x) == key_of(heading)]
         folded = [x for x in folded if re.findall("[0-9]+", x) == numbers]
-        if (found := match(heading)) is None and len(folded) != 1:
+        found = match(heading) or (folded[0] if len(folded) == 1 else None)
+        if found is None or signs_differ(heading, found):
             raise ModelError(f"{heading} is not among its parameters: {listed(headings, 24)}.")
-        chosen[name] = folded[0] if found is None else found
+        chosen[name] = found
     taken = {*chosen.values(), *_NEVER_PARAMETERS}
     others = {name: x for name in sorted(used) if name not in chosen and (x := match(name))}
     for name, heading in sorted(others.items(), key=lambda item: headings.index(item[1])):
