@@ -28,6 +28,7 @@ def test_repeated_ids_do_not_renumber_the_rest(write, quiet):
         ("0,two,0.5,0", "'two' is not a number"),
         ("0,,0.5,0", "blanks_as_zero"),
         ("0,1e999,0.5,0", "inf"),
+        ('0,2,"0,5",0', "decimal mark"),
     ],
 )
 def test_a_bad_record_keeps_its_columns_and_stops_no_other(write, quiet, tmp_path, bad, problem):
@@ -129,3 +130,8 @@ def test_entries_whose_place_is_not_clear_are_no_descriptions(write, first, size
     names = [f"a{i + first}{j + first}" for i, j in np.ndindex(size, size)]
     with pytest.raises(upm.ModelError, match="look like entries"):
         upm.read_collection(write("c.csv", ",".join(names) + "\n" + ",".join(["1"] * len(names))))
+
+
+def test_a_slip_of_the_decimal_mark_in_the_first_record_stops_no_other(write, quiet):
+    text = 'id,a11,a12,a21,a22\nx,0,2,"0,5",0\ny,0,8,0.5,0\nz,0,2,0.5,0'
+    assert_allclose(upm.read_collection(write("c.csv", text)).analyse().growth_rate, [np.nan, 2, 1])

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, groups of thousands, percentages."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -62,16 +63,18 @@ class Numerals:
         """The convention that the user gives, else the one that the cells themselves show."""
         if decimal:
             return cls(decimal, ".,")
-        seen, hundreds = 0, False
+        seen, hundreds, votes = 0, False, Counter[str]()
         for cell in cells:
             hundreds = hundreds or (isinstance(cell, str) and len(cell) == 3 and cell.isdigit())
             if isinstance(cell, str) and ("," in cell or "." in cell):
                 point, comma = _read(cell, "."), _read(cell, ",")
                 if (point is None) != (comma is None):
-                    return cls(".", ".") if comma is None else cls(",", ",")
+                    votes["." if comma is None else ","] += 1
                 seen += 1
-                if seen > 100_000:
+                if seen > 100_000 or votes.total() > 200:
                     break
+        for mark, _ in votes.most_common(1):  # so that one slip is not held against the rest
+            return cls(mark, mark)
         # Beside 850, 1.250 may be a German spreadsheet's thousands.
         return cls(".", "" if delimiter == ";" or (delimiter == "\t" and hundreds) else ".")
 
