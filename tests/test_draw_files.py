@@ -203,3 +203,8 @@ def test_rows_in_the_order_of_their_iterations_are_not_split_into_chains(write, 
 def test_a_column_with_the_opposite_sign_is_another(write):
     with pytest.raises(upm.ModelError, match="not among its parameters"):
         drawn(write, "b_N-\n1\n2", "columns = { f = 'b_N+' }", "f")
+
+
+def test_the_header_that_numpy_writes_as_a_comment_names_the_draws(write, tmp_path):
+    np.savetxt(tmp_path / "n.csv", [[1, 0.1], [2, 0.2]], delimiter=",", header="f,s")
+    assert drawn(write, (tmp_path / "n.csv").read_text()) == RIGHT

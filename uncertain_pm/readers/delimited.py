@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from uncertain_pm.formulas.parser import is_name
 from uncertain_pm.readers.account import runs
 from uncertain_pm.readers.cells import Row, check_cells, is_datum
 from uncertain_pm.readers.numerals import is_numeral
@@ -18,6 +19,7 @@ _KNITTED = re.compile(r"(?m)^#[#>](?: |$)")  # what knitr and reprex put before 
 #: Markdown's rule under a header, and its fences.
 _RULE = re.compile(r"\|?(?: *(?::-+:?|-+:|-{3,}) *\|)+ *[-:]* *|```\w*")
 _P_VALUE = re.compile(r"Pr\(>(\||&#124;)[tz]\1\)")  # R's heading, which holds delimiters
+_SAVETXT = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[+-][0-9]+)?")
 _SAMPLE = 20_000
 
 
@@ -39,6 +41,8 @@ def split_table(text: str, delimiter: str | None, decimal: str | None) -> Split:
         text = _KNITTED.sub("", re.sub(r"(?m)^(?!#[#>])(?=.)", "> ", text))
     lines = ["" if _RULE.fullmatch(line) else line for line in text.split("\n")]
     comments = {k: line for k, line in enumerate(lines, 1) if _COMMENT.fullmatch(line)}
+    if headed := _is_header(comments.get(1, ""), lines[1:2], len(comments)):
+        lines[0] = comments.pop(1)[2:]
     for number in comments:
         lines[number - 1] = ""
     delimiter = delimiter or _likeliest("\n".join(lines), decimal)
@@ -50,11 +54,21 @@ def split_table(text: str, delimiter: str | None, decimal: str | None) -> Split:
         rows = unwrapped(rows)
     indent_headers(rows)
     notes = [f"the comments on line {runs(comments)} were left out."] * bool(comments)
+    notes += ["the comment on line 1 was taken for the header."] * headed
     if like_data := _like_data(comments, rows, delimiter):
         doubts.append(f"line {runs(like_data)} looks like data, but was left out for its #.")
     if cut := [k for k, line in comments.items() if re.search(r"[0-9] more (row|draw|it)", line)]:
         doubts.append(f"line {runs(cut)} says that R printed only a part. Save the whole table.")
     return Split(rows, delimiter, notes, doubts)
+
+
+def _is_header(comment: str, below: list[str], comments: int) -> bool:
+    """numpy's savetxt writes its header as a comment, with the delimiter of the numbers below."""
+    for mark in ",;\t" * (comments == 1 == len(below)):
+        names, cells = comment[2:].split(mark), below[0].split(mark)
+        if 1 < len(names) == len(cells) and all(_SAVETXT.fullmatch(x.strip()) for x in cells):
+            return all(map(is_name, names))
+    return False
 
 
 def _is_knitted(text: str) -> bool:
