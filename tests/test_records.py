@@ -398,3 +398,19 @@ def test_a_column_whose_class_holds_its_meaning_is_no_number(write):
     text = f'structure(list(age = {ages}, died = c(1, 1)), class = "data.frame", row.names = 1:2)'
     with pytest.raises(upm.ModelError, match="R's Period"):
         upm.kaplan_meier(upm.read_records(write("r.txt", text)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,year,stage\n1,2001,a\n1,2002,b\n2,2001,a\n2,2002,dead",
+        "time,status\n1,1\n3,0\n4,1\n7,1",
+        "dob,dod\n2001-01-01,2003-04-05\n2001-02-01,2005-04-05\n2002-01-01,2006-01-01",
+        "id,age,offspring\n1,1,0\n1,2,3\n2,1,0\n2,2,4",
+    ],
+)
+def test_check_knows_records_by_the_columns_that_their_analyses_need(write, command, text):
+    write("r.csv", text)
+    shown = command("check r.csv")
+    assert "records of individuals" in shown.out
+    assert "not used" not in shown.err

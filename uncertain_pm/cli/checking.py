@@ -15,7 +15,7 @@ def check_table(source: str, given: Mapping[str, Any], refusal: ModelError | Non
     from uncertain_pm.readers.kinds import REFUSALS
     from uncertain_pm.readers.matrix_record import SEVERAL
     from uncertain_pm.readers.parameter_table import read_parameters
-    from uncertain_pm.readers.records import account_of_records
+    from uncertain_pm.readers.records import account_of_records, holds_records
 
     path, why = Path(source), str(refusal)
     if refusal and path.suffix.lower() == ".toml":
@@ -24,7 +24,8 @@ def check_table(source: str, given: Mapping[str, Any], refusal: ModelError | Non
         _only(given, (*o.MATRICES, "vary"), "a collection")
         matrices = upm.read_collection(path, **{key: given[key] for key in o.MATRICES})
         return matrices.analyse(vary=given["vary"])
-    if refusal is None or REFUSALS["records"] in why:
+    unnamed = not any(text in why for text in REFUSALS.values())
+    if refusal is None or REFUSALS["records"] in why or (unnamed and holds_records(path, given)):
         _only(given, o.RECORDS, kind := "records of individuals")
         reading = account_of_records(path, o.for_records(dict(given)))
     elif REFUSALS["parameters"] in why:

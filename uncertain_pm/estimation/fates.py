@@ -22,7 +22,7 @@ from uncertain_pm.reading import Reading
 
 #: The fates that are no stage.
 DEAD, LOST = -1, -2
-_TIMES = ("year", "census", "yr", "time", "t")
+TIMES = ("year", "census", "yr", "time", "t")
 _ADVICE = (
     "Each row counted as one individual, and all were pooled. If a column holds offspring, give "
     "their stage with the option offspring."
@@ -48,7 +48,7 @@ def read_fates(
 ) -> Fates:
     """`more` are stages that may have no records, and `named` the meanings of the user's codes."""
     require(frame)
-    time = next((c for c in frame if plain(c) in _TIMES and frame[[c]].shape[1] == 1), None)
+    time = next((c for c in frame if plain(c) in TIMES and frame[[c]].shape[1] == 1), None)
     censuses = "fate" not in frame and "id" in frame and time is not None
     columns.need(frame, "stage", "id" if censuses else "fate")
     if frame.index.name not in ("line", "row"):  # so that rows keep their numbers as some go

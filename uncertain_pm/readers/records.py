@@ -12,6 +12,7 @@ from uncertain_pm import fields
 from uncertain_pm.errors import ModelError, at, warn
 from uncertain_pm.estimation.codes import code_of, named_codes
 from uncertain_pm.estimation.columns import READ, account, in_file, need, plain, refuse_repeated_ids
+from uncertain_pm.estimation.fates import TIMES
 from uncertain_pm.estimation.records import check_records
 from uncertain_pm.files import as_path, note_records
 from uncertain_pm.readers.account import Account
@@ -33,7 +34,7 @@ from uncertain_pm.readers.record_layout import (
     stage_names,
     without_other_rows,
 )
-from uncertain_pm.readers.sheet import label_of, read_sheet
+from uncertain_pm.readers.sheet import OPTIONS, label_of, read_sheet
 from uncertain_pm.readers.table import Table, table_of_frame
 from uncertain_pm.reading import Reading
 
@@ -115,11 +116,26 @@ def account_of_records(source: Source, options: Mapping[str, Any]) -> Reading:
     roles |= {
         name: f"offspring in {stages[plain(name)]}" for name in frame if plain(name) in stages
     }
+    if {"id", "stage"} <= set(frame) and "fate" not in frame:
+        roles |= dict.fromkeys([name for name in frame if plain(name) in TIMES][:1], "the census")
     if "stage" not in frame:
         need(frame, "age", *["died"] * ("offspring" not in frame))
     _check(frame)
     advice = "If a standard column has another heading, name it with the option columns (--column)."
     return account(frame, roles, {}, advice)
+
+
+def holds_records(path: Path, options: Mapping[str, Any]) -> bool:
+    """Whether its headings are enough for one of the analyses of records."""
+    try:
+        table = _table(path, {k: options[k] for k in OPTIONS if options.get(k) is not None})
+        known = find_columns(table, {}, {})[0].keys()
+    except ModelError:
+        return False
+    if {"id", "stage"} <= known and set(TIMES) & set(map(plain, table.headings)):
+        return True
+    enough = ("stage fate", "age died", "age status", "birth death", "id age offspring")
+    return any(known >= set(keys.split()) for keys in enough)
 
 
 def records_of(
