@@ -6,6 +6,7 @@ import struct
 import zoneinfo
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 from uncertain_pm.errors import ModelError, shown
@@ -216,12 +217,15 @@ def _series(value: RValue) -> list[list[object]] | None:
     if not (plain and all(names) and len(names) == len(items) and min(map(len, shapes)) == 1):
         return None
     count, columns = int(shapes[0][0]), list[list[object]]()
-    if count < _FEWEST_DRAWS or any(shape[0] != count or len(shape) > 2 for shape in shapes):
+    if count < _FEWEST_DRAWS or any(shape[0] != count for shape in shapes):
         return None
-    for name, item in zip(names, items, strict=True):
+    for name, item, shape in zip(names, items, shapes, strict=True):
         cells, width = item.cells(), len(item.items) // count
-        for k in range(width):
-            heading = f"{name}[{k + 1}]" if width > 1 else name
+        if math.prod(shape) != len(cells):
+            return None
+        # R's first index runs fastest.
+        for k, index in enumerate(product(*(range(1, int(n) + 1) for n in shape[:0:-1]))):
+            heading = f"{name}[{','.join(map(str, index[::-1]))}]" if width > 1 else name
             columns.append([heading, *cells[k * count : (k + 1) * count]])
     return [list(row) for row in zip(*columns, strict=True)]
 
