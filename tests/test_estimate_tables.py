@@ -396,3 +396,11 @@ def test_a_model_file_keeps_the_warnings_of_the_table_that_it_came_from(write, c
     write("p.csv", "name,estimate,cv\nf,0.8,0.1")
     command("init m.toml --from m.csv --parameters p.csv")
     assert "column cv was not used" in command("describe m.toml").err
+
+
+@pytest.mark.parametrize(("heading", "s", "f"), [("", "", ""), (",sd", ",0.051", ",0.2")])
+def test_a_row_that_lacks_its_estimate_is_named(write, heading, s, f):
+    write("p.csv", f"name,mean,2.5%,97.5%{heading}\ns,0.5,0.4,0.6{s}\nf,,0.6,1.4{f}")
+    with pytest.warns(upm.ModelWarning, match="f has no estimate"):
+        model = upm.load(write("m.toml", "parameters = 'p.csv'\nmatrix.rows = [['s + f']]"))
+    assert_allclose(model.matrix(), [[1.5]])

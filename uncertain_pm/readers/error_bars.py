@@ -98,7 +98,7 @@ def describe(given: Mapping[str, Any]) -> Described:
     if sd is None:
         astray = f"({facts}) fits no usual distribution. Its interval was used." * (not centred)
         return Described(by_ends, f"is {family} ({facts})", astray)
-    from_ends = not (family == "normal" or (dist and dist != "logitnormal"))
+    from_ends = not centres or not (family == "normal" or (dist and dist != "logitnormal"))
     doubt = ""
     if not centred or not _agrees(by_ends, sd, rounding([sd]) + rounding(ends) / 2):
         used = "interval" if from_ends else "standard error"

@@ -19,7 +19,8 @@ from uncertain_pm.reading import Reading
 
 _TEXTS = ("dist", "label", "unit")
 _COUNTS = ("successes", "trials", "events", "exposure")
-_NUMBERS = ("value", "mean", "median", "sd", "variance", "mode", *_COUNTS)
+_CENTRES = ("value", "mean", "median")
+_NUMBERS = (*_CENTRES, "sd", "variance", "mode", *_COUNTS)
 _PAIRS = ("ci", "90", "interval", "limits")
 _OF_THE_SAMPLER = ("deviance", "lp__", "lprior")
 _FIXED = ("fixed", "true", "yes")
@@ -45,6 +46,10 @@ def read_parameters(path: Path, options: Mapping[str, Any]) -> tuple[dict[str, A
             and str(table.sheet.rows[row + 1][columns["fixed"]]).casefold() in _FIXED
         )
         found[name] = found[name]._replace(doubt="") if fixed else found[name]
+        lacking = columns.keys() & _CENTRES and not given.keys() & {*_CENTRES, "dist"}
+        if lacking and given.keys() & {"ci", "90"} and not found[name].doubt:
+            doubt = "has no estimate, and counts as normal about the middle of its interval."
+            found[name] = found[name]._replace(doubt=doubt)
         stated = fixed or given.keys() & {"sd", "variance", "ci", "limits"}
         bare += [name] * (read.distribution is None and not stated)
     if vague and 2 * sum("fits no" in x.doubt for x in found.values()) > len(found):
@@ -191,7 +196,7 @@ def _account(
     for name in [name for name, x in found.items() if x.doubt][:40]:
         account.doubt(f"{name} {found[name].doubt}")
     alike: dict[tuple[float, float], list[str]] = {}
-    centre = next((columns[key] for key in ("value", "mean", "median") if key in columns), None)
+    centre = next((columns[key] for key in _CENTRES if key in columns), None)
     if centre is not None and "sd" in columns:
         pairs = zip(*(table.numbers(k).tolist() for k in (centre, columns["sd"])), strict=True)
         for name, pair in zip(found, pairs, strict=True):
