@@ -66,12 +66,14 @@ def distance(
     if still := [n for n in names if np.isinf(costs[n]) and n not in region.remainders]:
         doubts.append(f"A relative change from 0 is undefined, so {listed(still)} cannot move.")
     cost = np.nan_to_num([costs[name] for name in region.names], posinf=1.0)
+    extra, free = _extra_changes(model, region, costs)
     precision, correlations = (
-        _precision(model, region.names, order) if weights == "sd" else (None, "none")
+        _precision(model, region.names, order, bool(extra.any()))
+        if weights == "sd"
+        else (None, "none")
     )
     side = int(side_of(model.growth_rate(), target))
     tips, traces = tipping_values(model, names, target)
-    extra, free = _extra_changes(model, region, costs)
     search = Search(
         region, cost, order, side, target, precision, extra if precision is None else extra[:0]
     )
@@ -127,10 +129,13 @@ def distance(
     )
 
 
-def _precision(model: Model, names: Sequence[str], norm: float) -> tuple[Floats | None, str]:
+def _precision(
+    model: Model, names: Sequence[str], norm: float, followed: bool
+) -> tuple[Floats | None, str]:
     """The inverse correlations of the changes, and what becomes of correlations, in a word.
 
     Parameters that stay nominal count, since a change that they do not follow is a surprise.
+    `followed` says that a share makes up for some of `names`, and so is correlated with them.
     """
     space = model._space
     held = [
@@ -141,7 +146,7 @@ def _precision(model: Model, names: Sequence[str], norm: float) -> tuple[Floats 
         if name in model._dynamics.names
     ]
     matrix = space.correlation([*names, *held])
-    if np.allclose(matrix, np.eye(len(matrix)), rtol=0, atol=1e-12):
+    if not followed and np.allclose(matrix, np.eye(len(matrix)), rtol=0, atol=1e-12):
         return None, "none"
     if norm != 2 or np.linalg.eigvalsh(matrix)[0] < 1e-9:
         return None, "ignored"

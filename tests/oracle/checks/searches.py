@@ -1,6 +1,7 @@
 """Points on the boundary."""
 
 import numpy as np
+from scipy import stats
 
 from ..trial import UNDEFINED, claims, shown
 from .table import check, uncertain
@@ -131,22 +132,25 @@ def _length(trial, case, result, names, norm, weights):
     pairs = [pair for pair in pairs if set(pair) <= set(names)]
     fits = [each for each in parameters.regressions if set(each["estimates"]) <= set(names)]
     said = result.attrs.get("correlations")
-    if weights == "sd" and norm == 2 and (pairs or fits):
+    linked = [[name for name in each if name in names] for each in parameters.dirichlets]
+    if weights == "sd" and (pairs or fits or any(each[1:] for each in linked)):
         trial.expect(said in ("respected", "ignored"), f"correlations are {said!r}")
     if said != "respected":
         return lambda changes: np.linalg.norm(scale[:, None] * changes, norm, axis=0)
-    if (
-        pairs
-        or parameters.rows
-        or parameters.shares
-        or parameters.limits.keys() & parameters.normals
-    ):
+    if pairs or parameters.rows or parameters.limits.keys() & parameters.normals:
         return None
     covariance = np.diag(scale**-2.0)
     for each in fits:
         places = [names.index(name) for name in each["estimates"]]
         covariance[np.ix_(places, places)] = each["covariance"]
-    return lambda changes: np.sqrt((changes * np.linalg.solve(covariance, changes)).sum(axis=0))
+    for each, members in zip(parameters.dirichlets, linked, strict=True):
+        free = [name for name in each if name not in parameters.fixed]
+        total = sum(parameters.nominal[name][0] for name in free)
+        whole = stats.dirichlet([each[name] for name in free]).cov() * total**2
+        own, places = [free.index(x) for x in members], [names.index(x) for x in members]
+        covariance[np.ix_(places, places)] = whole[np.ix_(own, own)]
+    inverse = np.linalg.pinv(covariance * np.outer(scale, scale), 1e-10) * np.outer(scale, scale)
+    return lambda changes: np.sqrt((changes * (inverse @ changes)).sum(axis=0))
 
 
 @check(0.2, uncertain, slow=True)
