@@ -141,3 +141,27 @@ def test_a_distance_in_sds_uses_the_correlation_of_skewed_values():
     pearson = np.expm1(-0.8 * np.log(1.25)) / 0.25
     right = 0.2 / np.sqrt(2 * 0.04 * (1 + pearson))
     assert float(upm.distance(model, weights="sd").distance) == pytest.approx(right, rel=1e-6)
+
+
+@pytest.mark.parametrize("pinned", [{}, {"die": 0.1}])
+def test_two_shares_are_one_number_in_a_distance_in_standard_deviations(write, pinned):
+    counts = "stay = 12, grow = 8" + ", die = 10" * bool(pinned)
+    rows = "[['0.6 * stay', 0.7], ['0.6 * grow', 0.7]]"
+    model = upm.load(write("m.toml", f"matrix.rows = {rows}\n[[dirichlet]]\ncounts = {{{counts}}}"))
+    total, share = 1 - pinned.get("die", 0), stats.beta(8.5, 12.5)
+    crossing = (0.3 - 0.18 * total) / 0.24  # det(I - A) = 0, solved for grow
+    result = upm.distance(model.fix(**pinned), weights="sd")
+    assert_allclose(result.distance, (crossing / total - share.mean()) / share.std(), rtol=1e-5)
+    assert upm.distance(model.fix(**pinned), weights="sd", norm=1).correlations == "ignored"
+
+
+@pytest.mark.parametrize("pinned", [{}, {"stay": 0.6}])
+def test_columns_of_draws_that_sum_to_one_get_a_warning(pinned):
+    rng = np.random.default_rng(1)
+    stay, grow = rng.dirichlet([40, 20], 500).round(3).T
+    draws = {"stay": stay, "grow": grow, "s": rng.beta(80, 20, 500)}
+    with pytest.warns(upm.ModelWarning):
+        model = upm.matrix_model([["0.6 * stay", 0.5], ["0.6 * grow", "s"]], draws=draws)
+        result = upm.tipping(model.fix(**pinned))
+    assert "stay, grow are tied in the draws" in result.warnings
+    upm.tipping(upm.matrix_model([["0.6 * (1 - grow)", 0.5], ["0.6 * grow", "s"]], draws=draws))

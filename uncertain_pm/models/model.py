@@ -185,8 +185,15 @@ class Model:
             *self._space.joint.columns,
         }
         idle = [name for name in self.uncertain if name not in used]
+        tied = (self._space.unset or self._space).joint.tied(self._dynamics.names)
+        apart = (
+            f"{listed(tied)} are tied in the draws, as shares of a whole are. Sampling keeps the "
+            "tie. Whatever moves or sets one alone breaks it: tipping values, distances, "
+            "boundaries and elasticities. If they are shares, write one as 1 less the others."
+        )
         return (
             *self._reading.doubts,
+            *[apart] * bool(tied),
             *(doubt for p in self._space.parameters.values() for doubt in p.doubts),
             *([f"The model never uses the uncertain {listed(idle)}."] if idle else []),
             *self._dynamics.doubts(self._space.nominal),

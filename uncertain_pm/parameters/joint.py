@@ -12,6 +12,9 @@ from uncertain_pm.errors import ModelError, at
 from uncertain_pm.parameters.distribution import Distribution
 from uncertain_pm.parameters.parameter import Parameter, read_parameter
 
+_TIED = 2e-4  # of the variance: shares with an sd of 0.02, rounded to three decimals
+_SPARE_ROWS = 5  # with fewer, columns can look tied by chance
+
 
 class Empirical(Distribution):
     """The distribution of one column."""
@@ -66,6 +69,19 @@ class Joint:
         rows = np.empty(len(points), int)
         rows[np.argsort(back.ravel(), kind="stable")] = np.concatenate(chosen)
         return {name: x[rows] for name, x in self.columns.items() if name not in given}
+
+    def tied(self, names: Collection[str]) -> list[str]:
+        """Those of `names` of which one follows linearly from the others, to within rounding."""
+        names = [name for name in self.columns if name in names]
+        if not 1 < len(names) < self.rows - _SPARE_ROWS:
+            return []
+        with np.errstate(all="ignore"):
+            matrix = np.corrcoef([self.columns[name] for name in names])
+        if not np.isfinite(matrix).all():
+            return []
+        spreads, axes = np.linalg.eigh(matrix)
+        parts = np.linalg.norm(axes[:, spreads < _TIED], axis=1)
+        return [name for name, part in zip(names, parts, strict=True) if part > 0.02]
 
     def without(self, names: Collection[str]) -> "Joint":
         return Joint({name: column for name, column in self.columns.items() if name not in names})
