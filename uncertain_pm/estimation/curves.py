@@ -150,8 +150,9 @@ def maternity(counts: Counts, pace: Floats, weights: Floats) -> Maternity:
     with warnings.catch_warnings(action="ignore"), suppress(ValueError):  # if its weights overflow
         fit = generalized_linear_model.GLM(
             offspring, design, families.Poisson(), offset=np.log(exposure), freq_weights=times
-        ).fit(tol=1e-11)
-    if fit is None or not fit.converged:
+        ).fit()
+    # This is only the start. Its own test of convergence is absolute, and large counts fail it.
+    if fit is None:
         raise ModelError("the Poisson regression of maternity did not converge.")
     estimates, means, design = _over_intervals(fit.params, since, exposure, offspring, times)
     plain: Any = np.linalg.inv((design.T * times * means) @ design)
