@@ -176,3 +176,15 @@ def test_intervals_allow_for_few_joint_draws_beside_another_parameter(method, ke
         found = upm.sensitivity(model, method=method, seed=seed).sel(parameter="b")
         covered += abs(found[key] - 0.5) <= found[f"{key}_conf"]
     assert covered >= 18
+
+
+def test_the_shares_beside_the_value_of_information_cover_under_a_skewed_growth_rate(quiet):
+    spreads = np.array([0.8, 0.48, 0.4])
+    parameters = {
+        name: {"dist": "lognormal", "mean": mean, "sd": mean * np.expm1(spread**2) ** 0.5}
+        for name, spread, mean in zip("abc", spreads, (40, 0.3, 0.3), strict=True)
+    }
+    model = upm.matrix_model([["a * b * c"]], parameters=parameters)
+    truth = np.expm1(spreads**2) / np.expm1((spreads**2).sum())
+    results = (upm.sensitivity(model, method="voi", seed=seed) for seed in range(60))
+    assert np.mean([abs(x.S1.values - truth) <= x.S1_conf.values for x in results]) > 0.9

@@ -7,7 +7,7 @@ on their own calls errs high. The interval reaches over both.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from uncertain_pm.analysis.run import Run
 from uncertain_pm.arrays import Floats, Values, slices, tiled
 from uncertain_pm.core.pattern import side_of
 from uncertain_pm.models.model import Model
+from uncertain_pm.sampling import estimates
 from uncertain_pm.sampling.design import REPLICATES, Design
 
 _LEVELS = 32
@@ -113,7 +114,10 @@ class _Study:
         squares = (self._plain[1] - self._plain[1].mean()) ** 2
         with np.errstate(all="ignore"):
             effective = 1 / ((squares / squares.sum()) ** 2).sum()
-        return 4 / effective**0.5 if effective < 100 and not self.of_side else 0.0
+        if self.of_side or not np.isfinite(effective):
+            return 0.0
+        unmet = estimates.tail_error(partial(np.quantile, squares), len(squares)) / squares.mean()
+        return float(max(4 / effective**0.5 * (effective < 100), unmet * (not self.run.rows)))
 
     @property
     def _call(self) -> int:
