@@ -110,3 +110,9 @@ def test_popbio_goose_sensitivities(reference, write):
     assert_allclose(result.growth_rate, goose["lambda"], rtol=1e-12)
     assert_allclose(result.sensitivity, goose["sensitivity"], rtol=1e-9)
     assert_allclose(result.elasticity, goose["elasticity"], rtol=1e-9)
+
+
+def test_a_covariate_with_a_shifted_zero_is_not_ranked_with_the_rates():
+    rows = [[0, "3 * (T + 5) / 30"], ["0.5 * (1 + r)", "s"]]
+    result = upm.describe(upm.matrix_model(rows, parameters={"T": 20, "r": 0.1, "s": 0.3}))
+    assert result.scale.values.tolist() == ["link", "natural", "natural"]

@@ -56,6 +56,9 @@ def _in_lines(program: Program) -> set[int]:
             slopes[position] = {position}
         elif step[0] == "+":
             slopes[position] = {term for k in step[1] for term in slopes.get(k, ())}
+            terms = [steps[k] for k in step[1]]
+            if str in map(type, terms) and any(isinstance(x, float) and x > 1 for x in terms):
+                found.update(step[1])  # T + 5, which is no sum of shares
             if with_intercept.intersection(step[1]):
                 with_intercept.add(position)
                 found |= slopes.pop(position)
