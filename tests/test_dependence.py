@@ -165,3 +165,10 @@ def test_columns_of_draws_that_sum_to_one_get_a_warning(pinned):
         result = upm.tipping(model.fix(**pinned))
     assert "stay, grow are tied in the draws" in result.warnings
     upm.tipping(upm.matrix_model([["0.6 * (1 - grow)", 0.5], ["0.6 * grow", "s"]], draws=draws))
+
+
+def test_the_best_level_among_equals_is_the_nearest_to_the_nominal():
+    _, draws = posterior(40)
+    parameters = {"h": {"value": 0, "limits": [0, 1]}}
+    model = upm.matrix_model([[0, "f * (1 - h)"], ["s", 0.5]], draws=draws, parameters=parameters)
+    assert upm.decide(model, lever="h", confidence=0.9).best_level == 0

@@ -293,6 +293,7 @@ def _best(
     levels = [swept.extreme(1, parameter.nominal, parameter.scale)]
     levels += shown[[np.nanargmax(chances)]].tolist() if np.isfinite(chances).any() else []
     found = [(x, chance_at(question, question.run, x, solve_for)) for x in levels]
+    found.sort(key=lambda item: abs(item[0] - parameter.nominal))  # which settles a tie
     level, best = max(found, key=lambda item: np.nan_to_num(item[1].value, nan=-1))
     if best.value > 0.5:
         best = sharpened(question.run.on(question.at(level)), best, question.side, question.workers)
