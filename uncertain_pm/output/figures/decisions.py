@@ -205,11 +205,12 @@ def scenarios(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The chance of growth under each scenario, from `scenarios`."""
     require_result(result, "scenarios")
     p, names = result["p_growth"].values, result["scenario"].values
-    ax, counted = style.axes(ax, 1.8 + 0.45 * len(p)), result.attrs.get("counted")
+    ax, counted = style.axes(ax, 1.8 + 0.6 * len(p)), result.attrs.get("counted")
     spread = np.abs([result["p_growth_low"].values - p, result["p_growth_high"].values - p])
     ax.barh(
         range(len(p)),
         p,
+        height=0.5,
         xerr=spread,
         color=style.GROWTH,
         ecolor=style.INK,
@@ -218,14 +219,12 @@ def scenarios(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     )
     for k in range(1, len(p) if "difference_low" in result else 0):
         low, high = (f"{float(result[f'difference_{end}'][k]):+.2g}" for end in ("low", "high"))
-        paper = {"facecolor": "white", "edgecolor": "none", "pad": 2}
-        text = f"Change in λ, 95%: {low} to {high}"
-        ax.text(0.02, k, text, va="center", fontsize=9, bbox=paper)
+        ax.text(0.01, k + 0.43, f"Change in λ, 95%: {low} to {high}", va="center", fontsize=9)
     ax.set_yticks(range(len(p)), [style.plain(name, 28) for name in names])
     ax.set(
         xlabel=f"Probability that λ > {result.attrs['target']:g}",
         xlim=(0, 1),
-        ylim=(len(p) - 0.5, -0.5),
+        ylim=(len(p) - 0.35, -0.5),
     )
     return style.finish(ax, result)
 
