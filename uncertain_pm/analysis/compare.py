@@ -118,7 +118,10 @@ def compare(
 def _notes(model: Model, name: str | None, tally: Tally, chance: Chance) -> list[str]:
     notes = []
     if name and not tally.count("crossed"):
-        notes.append(f"In no draw was {name}, within its range, found to take λ across the target.")
+        notes.append(
+            f"No draw was found in which {name} takes λ across the target, within the values that "
+            "its distribution gives."
+        )
     if name and not model._space.integrable(name):
         notes.append(
             f"Given the others, {name} has no distribution to integrate. The boundary only "

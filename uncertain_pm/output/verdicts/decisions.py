@@ -68,6 +68,8 @@ def tipping(result: xr.Dataset) -> list[str]:
             f"Within its range{where(result)}{defined}, no one parameter{tried} {verb} λ across "
             f"{target:g}."
         ]
+    if abs(float(result["growth_nominal"]) / target - 1) < 1e-12:
+        return [f"At the nominal values λ is already {target:g}."]
     rest = "With the rest nominal"
     if result["is_share"].values[order[:3]].any():
         rest += ", but for a share's fellows, which divide what it leaves in proportion"

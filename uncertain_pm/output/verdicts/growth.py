@@ -211,6 +211,8 @@ def boundary(result: xr.Dataset) -> list[str]:
     lines = [f"λ is {target:g} at {name} = {' and '.join(number(x, digits=9) for x in points)}."]
     if side := float(result["side_below"]):
         below = f"below {number(float(found))}"
+        if np.isfinite(least := found.attrs.get("search_range", [np.nan])[0]) and least:
+            below += f", down to {number(float(least))},"
         values = claim(result, f"Values of {name} {below}", f"The values of {name} tried {below}")
         values = f"The lowest values of {name}{defined}" if defined else values
         lines.append(f"{values} give {outcome(target, side)}.")

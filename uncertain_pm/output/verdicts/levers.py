@@ -110,7 +110,13 @@ def scenarios(result: xr.Dataset) -> list[str]:
             f"raises λ is {chance_in(row, 'p_greater')}."
         )
 
-    listing = "; ".join(f"{row['scenario'].item()}, {chance_in(row, 'p_growth')}" for row in rows)
+    def chance(row: xr.Dataset) -> str:
+        """A bound beside a figure would seem the lesser or the greater of the two."""
+        said, p = chance_in(row, "p_growth"), float(row["p_growth"])
+        bound = said.startswith(("over", "under")) and result.attrs["counted"] and 0 < p < 1
+        return said + f" ({100 * p:.4g}% of the joint draws)" * bool(bound)
+
+    listing = "; ".join(f"{row['scenario'].item()}, {chance(row)}" for row in rows)
     return [
         f"The chance of {outcome(result.attrs['target'])} in each scenario: {listing}.",
         *(f"The scenario {difference(row)}" for row in rows[1 : _MOST_SCENARIOS + 1]),
