@@ -140,7 +140,7 @@ def test_sample_sizes_give_dirichlet_and_gamma():
         assert stats.kstest(sample[name], exact.cdf).statistic < 0.01
 
 
-def test_ages_at_which_nobody_was_watched_have_no_survival():
+def test_ages_at_which_nobody_was_watched_have_no_survival(quiet):
     lives = {
         "age": [1, 2, 2, 9, 10, 10],
         "died": [1, 0, 0, 1, 0, 0],
@@ -477,3 +477,10 @@ def test_a_long_class_that_rests_on_its_last_survivors():
     records = pd.DataFrame({"age": [*np.linspace(0.3, 9.1, 38), 20, 20], "died": [1] * 38 + [0, 0]})
     with pytest.warns(upm.ModelWarning, match="rests on the 2 that reached their end"):
         upm.kaplan_meier(records, classes=[0, 1, 20], rounded="no")
+
+
+@pytest.mark.parametrize(("deaths", "rare"), [(1, "deaths"), (2, "deaths"), (39, "survivors")])
+def test_a_class_that_rests_on_one_or_two_gets_a_warning(deaths, rare):
+    records = pd.DataFrame({"age": 1.0, "died": np.arange(40) < deaths})
+    with pytest.warns(upm.ModelWarning, match=f"under 3 {rare}"):
+        upm.kaplan_meier(records, classes=[0, 1], rounded="up")

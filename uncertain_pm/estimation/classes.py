@@ -10,7 +10,7 @@ from uncertain_pm.arrays import Floats
 from uncertain_pm.estimation import curves
 from uncertain_pm.parameters.families import JEFFREYS
 
-_FEW, _FEW_AT_LAST = 20, 5
+_FEW, _FEW_AT_LAST, _FEWEST = 20, 5, 3
 _Z95 = float(special.ndtri(0.975))
 
 
@@ -80,6 +80,7 @@ def doubts(times: curves.Times, steps: curves.Steps, edges: list[float], step: f
             )
         elif own.value == 1:
             found.append(f"None died at {ages}, but survival could be as low as {own.low:.3g}.")
+        found += _few_events(own, *counted(times, start, end, step)[:2], ages)
         if own.value < 1 and (few := _few_at_first(times, start, end)):
             found.append(
                 f"Only {few} were watched in part of {ages}, and most entered later. The "
@@ -97,6 +98,23 @@ def doubts(times: curves.Times, steps: curves.Steps, edges: list[float], step: f
                 "too high and its interval too narrow. End the class sooner."
             ] * (0 < left < _FEW_AT_LAST)
     return found
+
+
+def _few_events(own: Rate, deaths: float, watched: float, ages: str) -> list[str]:
+    """From one or two, the beta with the estimate's mean and error has too short a tail."""
+    if not 0 < own.value < 1 or min(deaths, watched - deaths) >= _FEWEST:
+        return []
+    mean, sd = as_beta(own)
+    size = mean * (1 - mean) / sd**2 - 1
+    low, high = special.betaincinv(mean * size, (1 - mean) * size, [0.025, 0.975])
+    if 1 - low > 0.9 * (1 - own.low) and high > 0.9 * own.high:
+        return []
+    return [
+        f"The survival of {ages} rests on under {_FEWEST} "
+        f"{'deaths' if 2 * deaths < watched else 'survivors'}. Its interval is {own.low:.3g} to "
+        f"{own.high:.3g}, but that of the beta distribution for a model is {low:.3g} to "
+        f"{high:.3g}, so λ's range may be too narrow."
+    ]
 
 
 def _few_at_last(times: curves.Times, steps: curves.Steps, start: float, end: float) -> int:
