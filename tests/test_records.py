@@ -414,3 +414,11 @@ def test_check_knows_records_by_the_columns_that_their_analyses_need(write, comm
     shown = command("check r.csv")
     assert "records of individuals" in shown.out
     assert "not used" not in shown.err
+
+
+@pytest.mark.parametrize("heading", ["Age at entry", "Age at first breeding"])
+def test_numbers_beside_dates_are_not_taken_for_days_in_silence(write, heading):
+    text = f"birth,death,{heading}\n2001-01-01,2007-04-15,2.5\n2001-02-13,2005-04-15,1.5"
+    with pytest.warns(upm.ModelWarning, match=f"{heading} was taken to be in days"):
+        upm.read_records(write("r.csv", text))
+    upm.read_records(write("r.csv", text), unit="years")

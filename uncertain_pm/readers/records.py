@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from uncertain_pm import fields
@@ -235,18 +236,34 @@ def _lives(
         calendar = Calendar(_DAYS[unit], order, options.get("end"))
         lives = ages_from_dates(table, known, states, calendar) | lives
         table.account.note(f"the ages are in {unit}.")
+        if unit == "days":
+            _question_unit(table, known, float(np.nanmax(lives["age"], initial=0)))
         sources = {"age": ["birth", "death", "last_seen"], "died": ["death", "died", "status"]}
         sources |= {"entry_age": ["entry"]} if "entry" in known else {}
     elif known.keys() & {"died", "status"}:
         lives["died"] = 1.0 * (states == "dead")
-    if "birth" not in known and options.get("end") is not None:
-        table.account.doubt("the option end was not used, since the ages do not come from dates.")
+    for key, usual in (("end", None), ("unit", "days")) if "birth" not in known else ():
+        if options.get(key) not in (None, usual):
+            table.account.doubt(
+                f"the option {key} was not used, since the ages do not come from dates."
+            )
     if "died" in lives:
         question_the_lost(table, states, lives["died"])
     return lives, {
         made: {table.headings[known[key]]: key for key in keys if key in known}
         for made, keys in sources.items()
     }
+
+
+def _question_unit(table: Table, known: Mapping[str, int], oldest: float) -> None:
+    """Ages that are given as numbers, beside ages from dates, may be in weeks, months or years."""
+    for k in (known[key] for key in ("entry_age", "first_breeding") if key in known):
+        ages = [table.number(row, k) for row, x in enumerate(table.cells(k)) if is_numeral(x)]
+        if 0 < 6 * max(ages, default=0) < oldest:
+            table.account.doubt(
+                f"{table.headings[k]} was taken to be in days, as the ages from the dates are. If "
+                "it is in weeks, months or years, give that with the option unit."
+            )
 
 
 def _choose_ages_or_dates(table: Table, known: dict[str, int], options: Mapping[str, Any]) -> None:
