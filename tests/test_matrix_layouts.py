@@ -378,3 +378,10 @@ def test_a_matrix_that_may_not_be_what_it_seems(saved, text, warning):
 def test_a_stated_rate_does_not_pass_for_a_stage(saved):
     text = "seed,0.2,,1.98,16\nsmall,0.24,0.3,,75\nlarge,,0.15,0.87,50\nlambda,0.998,,,"
     assert "called 'lambda'" in with_warnings(upm.load, saved(text), blanks_as_zero=True)[1]
+
+
+@pytest.mark.parametrize("word", ["Site", "Year", "Population"])
+def test_a_numbered_title_is_no_label_of_a_margin(saved, word):
+    matrices = upm.read_collection(saved(f"{word} 1\n{bare(A)}\n\n{word} 2\n{bare(B)}"))
+    assert list(matrices) == [f"{word} 1", f"{word} 2"]
+    assert_array_equal(matrices.model(f"{word} 2").matrix(), B)

@@ -1,5 +1,6 @@
 """Matrices without matching labels, on a page that holds more than one square of entries."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,8 @@ from uncertain_pm.readers.kinds import kind_of
 from uncertain_pm.readers.labels import is_margin, text_of
 from uncertain_pm.readers.rectangles import other_kind, with_labels
 from uncertain_pm.readers.surroundings import is_title
+
+_NUMBERED = re.compile(r"(?i)(?:site|year|pop|population|sample)\W*[0-9].*")
 
 
 def find_islands(grid: Grid) -> list[Block]:
@@ -66,10 +69,16 @@ def _clear_margins(grid: Grid, free: Flags) -> None:
         for j, cell in enumerate(row):
             if free[i, j] or not is_margin(cell):
                 continue
-            along = grid.is_entry(grid.at(i, j + 1)) and grid.columns[j + 1] == grid.columns[j] + 1
+            along = _is_wide(grid, i, j)
+            if _NUMBERED.fullmatch(cell) and filled(row) == [cell] and _is_wide(grid, i + 1, j):
+                continue  # the title of the matrix below
             line = free[i, j + 1 :] if along else free[i + 1 :, j]
             places = grid.columns[j:] if along else grid.lines[i:]
             line[np.logical_and.accumulate(line & (np.diff(places) == 1))] = False
+
+
+def _is_wide(grid: Grid, i: int, j: int) -> bool:
+    return grid.is_entry(grid.at(i, j + 1)) and grid.columns[j + 1] == grid.columns[j] + 1
 
 
 def _clear_other_tables(grid: Grid, free: Flags) -> None:
