@@ -404,3 +404,56 @@ def test_a_row_that_lacks_its_estimate_is_named(write, heading, s, f):
     with pytest.warns(upm.ModelWarning, match="f has no estimate"):
         model = upm.load(write("m.toml", "parameters = 'p.csv'\nmatrix.rows = [['s + f']]"))
     assert_allclose(model.matrix(), [[1.5]])
+
+
+ENDS = "name,estimate,lcl,ucl\ns,0.5,0.4,0.6\nf,1,0.8,1.2\n"
+
+
+def from_table(write, text):
+    write("p.csv", text)
+    return upm.load(write("m.toml", "parameters = 'p.csv'\nmatrix.rows = [['s + f']]"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",,85% CI,\n" + ENDS,
+        "Table 2. Estimates with 90% credible intervals\n" + ENDS,
+        "# 89% HDI\n" + ENDS,
+        ENDS + "\nNote: the confidence limits are 90 per cent ones",
+        "With 90% CIs\n  estimate lcl ucl\ns 0.5 0.4 0.6\nf 1 0.8 1.2",
+    ],
+)
+def test_a_level_in_a_caption_is_held_against_the_headings(write, text):
+    with pytest.warns(upm.ModelWarning) as caught:
+        from_table(write, text)
+    assert any("taken as 95% ones" in str(each.message) for each in caught)
+
+
+def test_a_caption_that_agrees_or_is_of_something_else_gets_no_warning(write):
+    for title in ("Estimates with 95% confidence intervals", "Of these birds 80% were females"):
+        assert_allclose(from_table(write, f"{title}\n{ENDS}").matrix(), [[1.5]])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("name,prob,SE\ns,0.5,0.1\nf,1,0.1", "none of its columns"),
+        (",s,f\nestimate,0.5,1\nse,0.1,0.1", "Turn the table round"),
+        (",Hens,Hens\nname,estimate,se\ns,0.5,0.1\nf,1,0.1", "not the headings"),
+        ("name,estimate,se\nSurvival,,\ns,0.5,0.1\nf,1,0.1", "heads a section"),
+    ],
+)
+def test_a_table_of_another_shape_is_refused_for_that(write, text, cause):
+    with pytest.raises(upm.ModelError, match=cause):
+        from_table(write, text)
+
+
+def test_a_lone_column_is_not_the_coefficients_under_any_heading(write):
+    text = "matrix.rows = [['exp(b)']]\n[[regressions]]\nestimates = 'e.csv'\ncovariance = [[0.04]]"
+    write("e.csv", ",OR\nb,1.6")
+    with pytest.warns(upm.ModelWarning, match="OR was taken for the estimates"):
+        upm.load(write("m.toml", text))
+    write("e.csv", ",SE\nb,0.2")
+    with pytest.raises(upm.ModelError, match="needs a column called estimate"):
+        upm.load(write("m.toml", text))

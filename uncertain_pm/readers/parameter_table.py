@@ -24,6 +24,12 @@ _NUMBERS = (*_CENTRES, "sd", "variance", "mode", *_COUNTS)
 _PAIRS = ("ci", "90", "interval", "limits")
 _OF_THE_SAMPLER = ("deviance", "lp__", "lprior")
 _FIXED = ("fixed", "true", "yes")
+_OF_INTERVALS = re.compile(
+    r"(?i)(?<![a-z])(?:b?c[il]s?|cris?|hdi|hpdi?)\b|conf|credib|interval|limit"
+)
+_LEVEL = re.compile(
+    r"(?<![0-9])(?<![0-9][.,])(?!97[.,]5)([5-9][0-9](?:[.,][0-9]+)?) ?(?:%|per ?cent)"
+)
 _UNMIXED = 1.05  # an Rhat above this
 #: A dash with a space before it, and none after, is a minus sign.
 _BETWEEN = re.compile(r"\s+to\s+|\s*;\s*|,\s+|(?<=[0-9%])(?:[-–]\s*|\s+[-–]\s+)|\s+")
@@ -34,11 +40,15 @@ def read_parameters(path: Path, options: Mapping[str, Any]) -> tuple[dict[str, A
     table = read_estimates(path, {"prefer": "parameters", **options})
     table, columns, names = named_rows(table)
     vague = _settle_roles(table, columns)
+    _require_estimates(table, columns)
+    _question_level(table, columns)
     found: dict[str, Described] = {}
     bare: list[str] = []
     for row, (name, label) in enumerate(zip(names, table.labels(columns["name"]), strict=True)):
         given = ({} if name == label else {"label": label}) | _given(table, row, columns)
         with at(f"{table.place(row, columns['name'])}: {name[:60]}"):
+            if given.keys() <= {*_TEXTS}:
+                raise ModelError("the row has no numbers. If it heads a section, remove it.")
             found[name] = describe(_with_sd(given))
             read = read_parameter(name, found[name].keys)
         fixed = (
@@ -98,6 +108,32 @@ def named_rows(table: Table) -> tuple[Table, dict[str, int], list[str]]:
         elif role_of(heading) == "idle" and columns.keys() & {"sd", "ci low"}:
             table.account.leave(k, "The other columns say enough.", matters=False)
     return table, columns, names
+
+
+def _require_estimates(table: Table, columns: Mapping[str, int]) -> None:
+    if columns.keys() - {"name", "index", "sd", "variance", "rhat", "fixed", "note", *_TEXTS}:
+        return
+    sideways = len({role_of(x) for x in table.labels(columns["name"])} - {None, "name", "idle"}) > 1
+    raise ModelError(
+        f"none of its columns ({listed(filter(None, table.headings))}) is known as the estimate. "
+        + (
+            "Turn the table round, so that each parameter has a row."
+            if sideways
+            else "Call that one estimate, and give a standard error a column of its own, se. If "
+            "these are not the headings, choose the table with the option range."
+        )
+    )
+
+
+def _question_level(table: Table, columns: Mapping[str, int]) -> None:
+    """A caption can give the intervals another level than their headings imply."""
+    levels = {"95"} if columns.keys() & {"ci", "ci low"} else {"90"} if "90 low" in columns else ()
+    for text in filter(_OF_INTERVALS.search, table.sheet.prose) if levels else ():
+        if (stated := set(_LEVEL.findall(text))) and stated.isdisjoint(levels):
+            table.account.doubt(
+                f"it says {min(stated)}%, but its intervals were taken as {min(levels)}% ones. "
+                "Give standard errors instead; or, at 90%, call the columns q5 and q95."
+            )
 
 
 def _vague(table: Table, columns: list[int]) -> ModelError:
@@ -170,6 +206,8 @@ def _pair(
             if len(numbers) != 2 or None in numbers:
                 raise ModelError(f"{quoted(cell)} is not two numbers, such as 0.2 to 0.4.")
         return [x for x in numbers if x is not None]
+    if low and high and {table.sheet.rows[row + 1][k] for k in (low, high)} <= {"-", "–", "—"}:
+        return []
     ends = [math.nan if column is None else table.number(row, column) for column in (low, high)]
     if math.isnan(ends[0]) != math.isnan(ends[1]):
         raise ModelError(f"{table.place(row, high or low or 0)}: only one end is given.")

@@ -1,8 +1,8 @@
 """Estimates as MARK, RMark, JAGS, NIMBLE, Stan and R print them: several tables, among prose."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,14 @@ def read_estimates(path: Path, options: Mapping[str, Any]) -> Table:
     encoding = options.get("encoding") and fields.text(options["encoding"], "encoding")
     text, remarks = read_text(path, encoding, limits.TABLE_BYTES)
     lines = text.split("\n")
+    table = _in_text(path, options, lines, remarks)
+    others = set(range(1, len(lines) + 1)).difference(table.sheet.lines)
+    return replace(table, sheet=replace(table.sheet, prose=tuple(lines[k - 1] for k in others)))
+
+
+def _in_text(
+    path: Path, options: Mapping[str, Any], lines: list[str], remarks: Sequence[str]
+) -> Table:
     try:
         if not (blocks := _blocks(lines)):
             blocks = _blocks(lines := [re.sub(r"^ *#[#>]", "", x) for x in lines])  # by knitr

@@ -1,6 +1,7 @@
 """A regression's estimates and covariance matrix, from the files in which R or MARK saved them."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,10 +31,17 @@ class Term(NamedTuple):
 def read_terms(path: Path, options: Mapping[str, Any]) -> tuple[list[Term], Reading]:
     table, columns, names = named_rows(read_estimates(path, {"prefer": "betas", **options}))
     value = next((columns[key] for key in ("value", "mean") if key in columns), None)
-    if value is None and len(table.headings) == 2:  # as write.csv(coef(fit)) has it
-        value = 1 - columns["name"]
+    if value is None and len(table.headings) == 2 and len(columns) == 1:
+        heading = table.headings[value := 1 - columns["name"]]
+        if not re.fullmatch(r"(?i)x|v1|0|b|betas?|(?:coef|fixef).*|", heading):  # as R and pandas
+            table.account.doubt(
+                f"the column {heading} was taken for the estimates, on the scale of the link. If "
+                "it holds them, call it estimate."
+            )
     if value is None:
-        raise ModelError(f"it needs a column called estimate, but has {listed(table.headings)}.")
+        raise ModelError(
+            f"it needs a column called estimate, but has {listed(filter(None, table.headings))}."
+        )
     for role, k in columns.items():
         if role.endswith(("low", "high")) or role in ("median", "index"):
             table.account.leave(k, "The covariance gives the uncertainty.", matters=False)

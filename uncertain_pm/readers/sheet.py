@@ -33,6 +33,8 @@ class Sheet:
     name: str
     #: What is wrong with each line that has too few or too many cells, if such lines were let in.
     uneven: dict[int, str] = field(default_factory=dict)
+    #: The titles and notes around it.
+    prose: tuple[str, ...] = ()
 
     def place(self, row: int, column: int) -> str:
         if self.kind != "cell":
@@ -54,7 +56,8 @@ def read_sheet(path: Path, options: Mapping[str, Any]) -> Sheet:
 def sheet_of(page: Page, decimal: str | None, reading: Reading, *, even: bool = True) -> Sheet:
     """With `even`, a line of the wrong length is refused: its cells may be in the wrong columns."""
     first, last = table_span(page.rows, is_datum, page.kind)
-    reading += page.faults() + _prose(page, [*page.rows[:first], *page.rows[last:]], first)
+    around = [*page.rows[:first], *page.rows[last:]]
+    reading += page.faults() + _prose(page, around, first)
     rows = [(line, list(cells)) for line, cells in page.rows[first:last]]
     uneven = uneven_lines(rows) if page.kind == "line" else {}
     if uneven and (even or rows[0][0] in uneven):
@@ -75,7 +78,8 @@ def sheet_of(page: Page, decimal: str | None, reading: Reading, *, even: bool = 
         reading += doubting(
             f"{page.name}: the merged cells {listed(merged)} count only in their first column."
         )
-    return Sheet(grid, lines, columns, numerals, reading, page.kind, page.name, uneven)
+    prose = tuple(" ".join(map(str, filled(cells))) for _, cells in around)
+    return Sheet(grid, lines, columns, numerals, reading, page.kind, page.name, uneven, prose)
 
 
 def check_span(cells: int) -> None:
