@@ -7,8 +7,10 @@ import re
 from pathlib import Path
 
 import pytest
+import typer
 
 import uncertain_pm as upm
+from uncertain_pm.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -64,3 +66,12 @@ def test_every_function_has_an_example_that_runs(name, tmp_path, monkeypatch, qu
     test = doctest.DocTestParser().get_doctest(function.__doc__, scope, name, None, 0)
     failed, tried = doctest.DocTestRunner().run(test)
     assert tried and not failed
+
+
+def test_every_option_that_a_message_or_a_page_names_exists():
+    commands = typer.main.get_command(app).commands.values()
+    real = {x for each in commands for p in each.params for x in (*p.opts, *p.secondary_opts)}
+    texts = [path.read_text(encoding="utf-8") for path in ROOT.glob("uncertain_pm/**/*.py")]
+    texts += [BLOCK.sub("", page.read_text(encoding="utf-8")) for page in PAGES]
+    named = {x for text in texts for x in re.findall(r"(?<![\w-])--[a-z][a-z-]*[a-z]", text)}
+    assert named - real <= {"--help", "--version", "--python"}  # the last is uv's

@@ -125,7 +125,7 @@ def _parameter(name: str, column: Floats, given: Any) -> Parameter:
         return replace(plain, doubts=(doubt,) * bool(table.get("value", column[0]) != column[0]))
     doubt = (
         f"{name} is not fixed: it has joint draws, and the number in [parameters] is only its "
-        f"nominal value. To fix it, use --fix or fix. Otherwise write {name} = {{ value = ... }}."
+        f"nominal value. To fix it, use --set or fix. Otherwise write {name} = {{ value = ... }}."
     )
     words = f"{len(column):,} joint draws"
     return Parameter(
