@@ -172,3 +172,8 @@ def test_the_best_level_among_equals_is_the_nearest_to_the_nominal():
     parameters = {"h": {"value": 0, "limits": [0, 1]}}
     model = upm.matrix_model([[0, "f * (1 - h)"], ["s", 0.5]], draws=draws, parameters=parameters)
     assert upm.decide(model, lever="h", confidence=0.9).best_level == 0
+
+
+def test_limits_that_exclude_an_estimate_are_said_to_move_the_nominal_point():
+    with pytest.warns(upm.ModelWarning, match="and not its estimate, 0.035"):
+        regression(b=[0.04, 1])

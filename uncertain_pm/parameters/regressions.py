@@ -67,6 +67,12 @@ def as_coefficient(parameter: Parameter) -> Parameter:
         f"The limits of {parameter.name} cut off {parameter.mass_cut:.1%} of its distribution, so "
         "the draws of its regression do not have the estimates and covariance that were given."
     )
+    if (estimate := uncut(parameter).centre) != parameter.nominal:
+        doubt += (
+            f" Its nominal value is {parameter.nominal:.4g}, and not its estimate, {estimate:.4g}. "
+            "The other coefficients keep theirs, so λ, distances and tipping values at the nominal "
+            "values may be far from anything likely. Remove the limits, or fit again within them."
+        )
     return replace(parameter, doubts=(doubt,) if parameter.mass_cut > 0.05 else ())
 
 
