@@ -201,3 +201,14 @@ def test_the_error_of_a_threshold_is_that_of_its_sampler():
     runs = [upm.transient(model, initial=[100], steps=10, threshold=90, seed=k) for k in range(20)]
     spread = np.std([run.p_threshold[-1] for run in runs])
     assert 0.5 < np.mean([run.p_threshold_error[-1] for run in runs]) / spread < 2
+
+
+def test_the_errors_of_a_courses_quantiles_cover_the_truth():
+    model = upm.matrix_model([["s"]], parameters={"s": {"interval": [0.5, 1.5]}})
+    gaps = []
+    for seed in range(30):
+        end = upm.transient(model, steps=40, n=256, sampler="mc", seed=seed).isel(time=-1)
+        truth = 40 * np.log10(0.5 + end["quantile"].values)
+        gaps += [abs(end.log10_population_quantile - truth) / end.log10_population_quantile_error]
+    assert 0.88 < np.mean(np.array(gaps) < 2) < 1
+    assert "means have no stated error" in end.notes

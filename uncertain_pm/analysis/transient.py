@@ -20,6 +20,10 @@ from uncertain_pm.models.stepping import as_given
 from uncertain_pm.sampling import estimates
 from uncertain_pm.sampling.design import Design
 
+_MEANS = (
+    "The means have no stated error. As time passes they come to rest on the few runs that grow "
+    "fastest, and are then usually too low. Quote the quantiles."
+)
 _SAME_START = "That is the structure at the nominal values, in every draw."
 
 
@@ -41,7 +45,8 @@ def transient(
     N(t) / (N(0) λ^t), and its limit, the `inertia`. Each also has a `_quantile` and a `_mean` over
     `n` draws of the uncertain parameters; `demographic=True` adds the chance fates of individuals.
     `p_threshold` is the probability of having passed `threshold` by each time, upwards if that is
-    above N(0). `log10_population` stays finite where `population` is too large for a float.
+    above N(0). `log10_population` stays finite where `population` is too large for a float, and
+    its quantiles have an `_error`.
 
     `initial` is a vector, a stage's name, `{stage: number}` or "stable"; by default, one individual
     of the first stage. An integral model also takes `{state: number or formula in x}`, and starts
@@ -95,6 +100,9 @@ def transient(
                 variables["log10_population_quantile"] = variable(
                     ("quantile", "time"), quantiles / np.log(10), "log10 of the population"
                 )
+    variables["log10_population_quantile_error"] = variable(
+        ("quantile", "time"), _quantile_errors(sampled[:, :-1]) / np.log(10), "Standard error"
+    )
     passed = error = np.full(steps + 1, np.nan)
     if threshold is not None:
         sign = 1 if np.log(threshold) >= logs[0, 0] - 1e-12 else -1
@@ -124,6 +132,7 @@ def transient(
         f"The population starts as {words}.",
         *[_SAME_START] * (bool(model.uncertain) and words == "the stable structure"),
         *(assumptions(model) if model.uncertain else []),
+        *[_MEANS] * (len(sampled) > 1),
         *(transients.fates if demographic else []),
         *notes,
     ]
@@ -250,6 +259,18 @@ def _measures(logs: Floats, growth_rates: Floats) -> dict[str, tuple[str, Floats
             "transient_growth": ("Transient growth rate", np.diff(logs, axis=1)),
             "amplification": ("Amplification", logs[:, :-1] - expected),
         }
+
+
+def _quantile_errors(logs: Floats) -> Floats:
+    """Those that independent runs would give. NaN where a quantile is near runs that died out."""
+    ordered, last = np.sort(logs, axis=0), len(logs) - 1
+    step = np.sqrt(QUANTILES * (1 - QUANTILES) / len(logs))
+    low, high = (
+        ordered[np.clip(end((QUANTILES + sign * step) * last), 0, last).astype(int)]
+        for sign, end in ((-1, np.floor), (1, np.ceil))
+    )
+    with np.errstate(invalid="ignore"):
+        return np.where(low == high, 0, np.where(np.isinf(low), np.nan, (high - low) / 2))
 
 
 def _summaries(logs: Floats) -> tuple[Floats, Floats]:

@@ -10,18 +10,25 @@ from uncertain_pm.output.verdicts.evidence import chance_in
 def transient(result: xr.Dataset) -> list[str]:
     end, inertia = result.isel(time=-1), float(result["inertia"])
 
-    def size(log: float) -> str:
-        return number(10**log, digits=4) if log < 300 else f"10^{log:.1f}"
+    def size(log: float, error: float = 0) -> str:
+        digits = int(np.clip(1 - np.log10(max(error, 1e-9)), 2, 4)) if np.isfinite(error) else 2
+        return number(float(f"{10**log:.{digits}g}"), digits=4) if log < 300 else f"10^{log:.1f}"
 
     lines = [
         f"After {int(end['time'])} steps the population is {size(float(end['log10_population']))} "
         "at the nominal values."
     ]
     if result.sizes["draw"] > 1:
-        low, high = end["log10_population_quantile"].values[[0, -1]]
-        lines.append(
-            f"In 95% of {result.sizes['draw']:,} runs it is from {size(low)} to {size(high)}."
-        )
+        ends = end["log10_population_quantile"].values[[0, -1]]
+        errors = np.zeros(2)
+        if "log10_population_quantile_error" in end:
+            errors = np.expm1(
+                np.log(10) * end["log10_population_quantile_error"].values[[0, -1]].clip(0, 9)
+            )
+        low, high = map(size, ends, errors)
+        lines.append(f"In 95% of {result.sizes['draw']:,} runs it is from {low} to {high}.")
+        if (worst := np.nan_to_num(errors).max()) > 0.05:
+            lines[-1] += f" Those ends have standard errors of up to {100 * worst:,.0f}%."
     if np.isfinite(inertia):
         lines.append(
             f"In the long run it is {number(inertia, digits=4)} times what λ alone would predict."
