@@ -198,3 +198,13 @@ def test_one_level_that_hides_an_undefined_tail_is_not_the_only_answer():
     found = upm.decide(model, lever="h", want="decline", confidence=1)
     assert found.outcome == "at least"
     assert_allclose(found.level, 1 - 0.3 / 0.4 / stats.norm(2, 0.3).isf(2.0**-53), rtol=1e-4)
+
+
+def test_the_best_level_is_sought_beyond_where_the_draws_all_agree(quiet):
+    parameters = {
+        "s": {"interval": [0.7, 0.9]},
+        "f": {"dist": "lognormal", "mean": 0.8, "sd": 0.2},
+        "h": {"value": 0, "limits": [0, 1]},
+    }
+    model = upm.matrix_model([[0, "f"], [0.3, "s * (1 - h)"]], parameters=parameters)
+    assert upm.decide(model, lever="h", want="decline", confidence=1, seed=1).best_level == 1

@@ -10,7 +10,7 @@ from uncertain_pm import fields
 from uncertain_pm.analysis.bounds import gap_doubts, range_notes
 from uncertain_pm.analysis.deciding import deciding_points
 from uncertain_pm.analysis.holes import Hole, find_hole, hole_doubts, scope
-from uncertain_pm.analysis.integration import choose_integrator, sharpened
+from uncertain_pm.analysis.integration import Chance, choose_integrator, sharpened
 from uncertain_pm.analysis.levels import End, Findings, Question, Stretch
 from uncertain_pm.analysis.region import Region
 from uncertain_pm.analysis.result import (
@@ -291,12 +291,18 @@ def _best(
     """The level with the best chance found, that chance, and its error."""
     parameter = question.run.model._space[question.lever]
     levels = [swept.extreme(1, parameter.nominal, parameter.scale)]
-    levels += shown[[np.nanargmax(chances)]].tolist() if np.isfinite(chances).any() else []
-    found = [(x, chance_at(question, question.run, x, solve_for)) for x in levels]
-    found.sort(key=lambda item: abs(item[0] - parameter.nominal))  # which settles a tie
+    if np.isfinite(chances).any():  # the curve's draws may all agree over a long stretch
+        levels += shown[chances == np.nanmax(chances)][[0, -1]].tolist()
+
+    def chance(level: float) -> Chance:
+        found, run = chance_at(question, question.run, level, solve_for), question.run
+        if found.value > 0.5:
+            return sharpened(run.on(question.at(level)), found, question.side, question.workers)
+        return found
+
+    levels = sorted(set(levels), key=lambda x: abs(x - parameter.nominal))  # which settles a tie
+    found = zip(levels, map(chance, levels), strict=True)
     level, best = max(found, key=lambda item: np.nan_to_num(item[1].value, nan=-1))
-    if best.value > 0.5:
-        best = sharpened(question.run.on(question.at(level)), best, question.side, question.workers)
     return np.array([level, best.value, best.error])
 
 
