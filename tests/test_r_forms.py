@@ -179,3 +179,20 @@ def test_differences_of_times_in_other_units_are_refused(write):
     text = f'structure(list(age = {age}, died = c(1, 1)), class = "data.frame", row.names = 1:2)'
     with pytest.raises(upm.ModelError, match="times in hours"):
         upm.read_records(write("r.txt", text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "       rn young adult\n   <char> <num> <num>\n"
+        "1:  young   0.0   1.2\n2:  adult   0.4   0.8",
+        "   young adult\n1:   0.0   1.2\n2:   0.4   0.8",
+        "         young   adult\n------  ------  ------\n"
+        "young      0.0     1.2\nadult      0.4     0.8",
+        "# A tibble: 2 × 2\n  young adult\n  <dbl> <dbl>\n1   0     1.2\n2   0.4   0.8",
+    ],
+)
+def test_a_matrix_as_data_table_knitr_and_tibble_print_it(write, text):
+    model = upm.load(write("m.txt", text))
+    assert model.matrix().tolist() == [[0, 1.2], [0.4, 0.8]]
+    assert upm.describe(model).stage.values.tolist() == ["young", "adult"]

@@ -16,8 +16,11 @@ _DELIMITERS = "\t;|, "
 _BRACKETED = re.compile(r"\s*(?:\w+\s*=\s*)?\[([^\[\]]*)\]\s*;?\s*")
 _COMMENT = re.compile(r"#(?: .*|#[^#].*|#+|[A-Za-z][a-z_]+ .*)?")  # but not #DIV/0! or #N/A
 _KNITTED = re.compile(r"(?m)^#[#>](?: |$)")  # what knitr and reprex put before R's output
-#: Markdown's rule under a header, and its fences.
-_RULE = re.compile(r"\|?(?: *(?::-+:?|-+:|-{3,}) *\|)+ *[-:]* *|```\w*")
+#: Markdown's rules under a header and its fences, and the types that R prints under one.
+_RULE = re.compile(
+    r"\|?(?: *(?::-+:?|-+:|-{3,}) *\|)+ *[-:]* *|```\w*|-{3,}(?: {2}-{3,})+ *|(?: *<\w+>){2,} *"
+)
+_ROW_NUMBER = re.compile(r" *([0-9]+):(?= )")
 _P_VALUE = re.compile(r"Pr\(>(\||&#124;)[tz]\1\)")  # R's heading, which holds delimiters
 _SAVETXT = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[+-][0-9]+)?")
 _SAMPLE = 20_000
@@ -39,7 +42,7 @@ def split_table(text: str, delimiter: str | None, decimal: str | None) -> Split:
     text = _P_VALUE.sub("p.value", text)
     if _is_knitted(text):
         text = _KNITTED.sub("", re.sub(r"(?m)^(?!#[#>])(?=.)", "> ", text))
-    lines = ["" if _RULE.fullmatch(line) else line for line in text.split("\n")]
+    lines = _unnumbered(["" if _RULE.fullmatch(line) else line for line in text.split("\n")])
     comments = {k: line for k, line in enumerate(lines, 1) if _COMMENT.fullmatch(line)}
     if headed := _is_header(comments.get(1, ""), lines[1:2], len(comments)):
         lines[0] = comments.pop(1)[2:]
@@ -60,6 +63,18 @@ def split_table(text: str, delimiter: str | None, decimal: str | None) -> Split:
     if cut := [k for k, line in comments.items() if re.search(r"[0-9] more (row|draw|it)", line)]:
         doubts.append(f"line {runs(cut)} says that R printed only a part. Save the whole table.")
     return Split(rows, delimiter, notes, doubts)
+
+
+def _unnumbered(lines: list[str]) -> list[str]:
+    """data.table prints 1:, 2: and so on before its rows."""
+    found = [_ROW_NUMBER.match(line) for line in lines]
+    numbers = [match[1] for match in found if match]
+    if len(numbers) < 2 or numbers != [str(k + 1) for k in range(len(numbers))]:
+        return lines
+    if any(mark in line for line in lines for mark in ",;\t|"):
+        return lines
+    pairs = zip(lines, found, strict=True)
+    return [" " * match.end() + line[match.end() :] if match else line for line, match in pairs]
 
 
 def _is_header(comment: str, below: list[str], comments: int) -> bool:
@@ -87,6 +102,7 @@ def _like_data(comments: dict[int, str], rows: list[Row], delimiter: str) -> lis
         for number, line in comments.items()
         for _, cells in _rows([line.lstrip("# ")], delimiter, [])
         if widths and len(cells) == widths[0][0] and any(map(is_datum, cells))
+        if not line.startswith("# A tibble")
     ]
 
 
