@@ -135,3 +135,9 @@ def test_entries_whose_place_is_not_clear_are_no_descriptions(write, first, size
 def test_a_slip_of_the_decimal_mark_in_the_first_record_stops_no_other(write, quiet):
     text = 'id,a11,a12,a21,a22\nx,0,2,"0,5",0\ny,0,8,0.5,0\nz,0,2,0.5,0'
     assert_allclose(upm.read_collection(write("c.csv", text)).analyse().growth_rate, [np.nan, 2, 1])
+
+
+def test_columns_like_entries_or_errors_are_not_descriptions_in_silence(write):
+    path = write("c.csv", "id,year,a11,a12,a21,a22,se12,f12\nx,2001,0,2,0.5,0.5,0.1,2")
+    with pytest.warns(upm.ModelWarning, match="columns se12, f12 only describe"):
+        upm.load(path)

@@ -385,3 +385,11 @@ def test_a_numbered_title_is_no_label_of_a_margin(saved, word):
     matrices = upm.read_collection(saved(f"{word} 1\n{bare(A)}\n\n{word} 2\n{bare(B)}"))
     assert list(matrices) == [f"{word} 1", f"{word} 2"]
     assert_array_equal(matrices.model(f"{word} 2").matrix(), B)
+
+
+@pytest.mark.parametrize("title", ["Elasticities", "Standard errors", "SE"])
+def test_a_table_whose_title_names_no_rates_is_questioned(saved, title):
+    path = saved(f"Projection matrix\n{table(A)}\n\n{title}\n{table(B / 10)}")
+    with pytest.warns(upm.ModelWarning, match="may name another kind of table"):
+        upm.load(path, id=title)
+    upm.load(path, id="Projection matrix")

@@ -18,6 +18,11 @@ _SCALE = re.compile(
     r"(?i)e[+-]?[0-9]+ ?\*|(?<![0-9] )(?<!\w)[×x*] ?10(?:0|,0|\^|[⁰¹²³⁴⁻])|per ?cent|\(%\)|"
     r"\bin (?:%|thousands|millions)|(?:multiplied|divided|scaled) by"
 )
+#: The titles of tables that have a projection matrix's shape.
+_NO_RATES = re.compile(
+    r"(?i:elasticit|sensitivit|standard (?:err|dev)|variance|correlation|sample size|contribution)"
+    r"|(?<![^\W_])(?:SEs?|SDs?|se|sd|[LU]C[LI])(?![^\W_])"
+)
 #: A margin's label has one of these words, and none but these and the next.
 _MARGINS = re.compile(
     r"n|n0|nt|w|v|r0|se|sd|totals?|sums?|lambda|λ|start(ing)?|initial|pop(ulation)?|abundance|"
@@ -98,6 +103,10 @@ def says_next(text: str) -> bool:
 
 def gives_scale(text: str) -> bool:
     return bool(_SCALE.search(text))
+
+
+def names_no_rates(text: str) -> bool:
+    return bool(_NO_RATES.search(text))
 
 
 def is_total(cell: object) -> bool:

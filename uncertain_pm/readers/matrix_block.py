@@ -16,6 +16,7 @@ from uncertain_pm.readers.numerals import is_numeral
 from uncertain_pm.reading import Reading, doubting, noting
 
 BLANKS = "the option blanks_as_zero (--blanks-as-zero)"
+OTHER_TITLE = "may name another kind of table, but it was read as a projection matrix."
 
 _RANGE_OR_DATE = re.compile(r"[0-9.]\s*[-+−]\s*[0-9.]|/.*/")
 
@@ -36,6 +37,10 @@ def read_block(grid: Grid, block: Block, transpose: bool) -> MatrixFile:
         f"its title {shown(title)} may give a scale, but the entries were taken as they stand."
         for title in block.titles.values()
         if labels.gives_scale(title)
+    ]
+    guesses += [
+        f"its title {shown(title)} {OTHER_TITLE}"
+        for title in filter(labels.names_no_rates, [grid.page.title, *block.titles.values()])
     ]
     entries = [[_entry(grid, block, i, j) for j in range(size)] for i in range(size)]
     across, down = _stages(grid, block, guesses)

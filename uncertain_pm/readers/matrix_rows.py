@@ -21,6 +21,11 @@ from uncertain_pm.readers.table import Table, key_of
 from uncertain_pm.reading import Reading
 
 _ENTRY = re.compile(r"(?i)[am][_. \[]?(?:([1-9])([1-9])|([0-9]{1,4})[_.,]([0-9]{1,4}))[\].]?")
+#: Such as se12, f_1_2, a12_sd or n1.
+_BESIDE_ENTRIES = re.compile(
+    r"(?i)[a-z_.]{1,6}\[?[1-9][_.,]?[1-9]\]?(?:[_. ]?[a-z]{1,5})?|"
+    r"(?:se|sd|var|cv)(?:[_. ].*|[0-9]*)|[fn][_.]?[0-9]"
+)
 _FLAT = re.compile(r"\[[-+0-9.eNA ;,]*[0-9A ]\]|[-0-9.eNA]+(?:[ ;,]+[-0-9.eNA]+){3,}")
 
 
@@ -64,6 +69,11 @@ def read_rows(
             others[name], roles[k] = k, "a description"
     for k, role in roles.items():
         table.account.use(k, table.headings[k] if role == "entries" else role)
+    if spare := [name for name in others if _BESIDE_ENTRIES.fullmatch(name) and entries]:
+        table.account.doubt(
+            f"the columns {listed(spare)} only describe each matrix. They add nothing to its "
+            "entries, and give them no uncertainty."
+        )
     records, size = [], round(len(entries) ** 0.5)
     for row, cells in enumerate(table.sheet.rows[1:]):
         item: dict[str, Any] = {"sheet": page.title} if one_of_several else {}

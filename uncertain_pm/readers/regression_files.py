@@ -13,7 +13,7 @@ from uncertain_pm.arrays import Floats
 from uncertain_pm.errors import ModelError, listed, unknown
 from uncertain_pm.readers.error_bars import rounding
 from uncertain_pm.readers.estimate_names import as_name, flattened, signs_differ
-from uncertain_pm.readers.matrix_block import MatrixFile
+from uncertain_pm.readers.matrix_block import OTHER_TITLE, MatrixFile
 from uncertain_pm.readers.matrix_file import read_matrix_file
 from uncertain_pm.readers.parameter_table import named_rows
 from uncertain_pm.readers.printed_estimates import read_estimates
@@ -140,6 +140,8 @@ def read_covariance(
             "it holds NA, as R gives for a term that could not be estimated. Leave such terms out, "
             "with vcov(fit, complete = FALSE)."
         ) from None
+    own = [x for x in reading.doubts if not (x.endswith(OTHER_TITLE) and "varian" in x.casefold())]
+    reading = Reading(reading.notes, tuple(own), reading.files)
     names = list(fields.table(regression.get("estimates", {}), "estimates"))
     if terms and not {flattened(term.label) for term in terms} & set(map(flattened, labels or ())):
         if len(grid) != len(terms):
