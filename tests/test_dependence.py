@@ -177,3 +177,9 @@ def test_the_best_level_among_equals_is_the_nearest_to_the_nominal():
 def test_limits_that_exclude_an_estimate_are_said_to_move_the_nominal_point():
     with pytest.warns(upm.ModelWarning, match="and not its estimate, 0.035"):
         regression(b=[0.04, 1])
+
+
+def test_too_few_draws_do_not_make_measuring_seem_worthless():
+    said = verdict(upm.sensitivity(posterior(30)[0], method="voi"))[0]
+    assert "too few to tell" in said
+    assert "No single measurement" not in said

@@ -82,7 +82,8 @@ def _worth_measuring(result: xr.Dataset, ranked: list[list[int]]) -> list[str]:
     else:
         names = listed(result["parameter"].values[[k for k in equals if k != best]], 6)
         said = f"Knowing {_named(result, best)} {change}. Knowing {names} may be worth as much."
-    said += f" After that: {_in_order(result, ranked[1:])}." * (len(ranked) > 1)
+    if ranked[1:]:  # no order of measuring: once one is known, the worth of the rest changes
+        said += f" Measured instead, these are worth less: {_in_order(result, ranked[1:])}."
     nothing = "No clear gain was found from knowing {} alone."
     return [said + _the_rest(result, "voi", ranked, nothing)]
 
@@ -92,6 +93,12 @@ def _none_decides(result: xr.Dataset, what: str) -> list[str]:
     lines = [
         f"No single measurement was found to change the call, whose chance of being wrong is {now}."
     ]
+    most = float((result["voi"] + result["voi_conf"]).max())
+    if most > max(0.01, float(result["wrong_call"]) / 4):
+        lines = [
+            f"The chance of a wrong call is {now}. The draws are too few to tell how far any one "
+            "measurement would cut it."
+        ]
     if ranked := tiers(result, "S1"):
         best = ranked[0][0]
         share = percent(float(result["S1"][best]), max(float(result["S1_conf"][best]) / 2, 0.05))
