@@ -650,3 +650,22 @@ def test_a_newborn_whose_size_is_uncertain(recruits, warned):
     rates = {"m": {"dist": "normal", "mean": 1, "sd": 0.1}}
     herb = model(sizes(-4, 10), "0.5 * dnorm(y, 1.2 + 0.65 * x, 0.7)", recruits, rates)
     assert ("sizes of newborns" in upm.transient(herb, steps=3, n=16, seed=1).warnings) == warned
+
+
+def test_the_classes_that_are_advised_fit_the_whole_matrix(quiet, monkeypatch):
+    monkeypatch.setattr("uncertain_pm.limits.ASSEMBLED_CELLS", 500_000)
+
+    def model(classes):
+        lifelong = {"dist": "normal", "mean": 0, "sd": 1, "classes": classes}
+        kernels = {
+            "survival": "invlogit(0.5 + 0.2*x + 0.7*q - 0.01*a) * dnorm(y, 1 + 0.75*x, 0.5)",
+            "reproduction": "exp(-1.5 + 0.4 * x) * dnorm(y, 1, 0.5)",
+        }
+        return upm.integral_model(
+            {"p": {"domain": [-2, 9], "mesh": 25, "ages": [0, 5], "lifelong": lifelong}},
+            [{"from": "p", "to": "p", "kind": k, "kernel": x} for k, x in kernels.items()],
+        )
+
+    advised = int(re.search(r"classes = (\d+)", upm.describe(model(9)).warnings)[1])
+    assert advised > 9
+    assert upm.describe(model(advised)).growth_rate > 0

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from uncertain_pm import limits
 from uncertain_pm.arrays import Values
-from uncertain_pm.models.integral import assembly, ends, variants
+from uncertain_pm.models.integral import ends, variants
 from uncertain_pm.models.integral.eviction import Pieces
 from uncertain_pm.models.integral.operator import product_of
 from uncertain_pm.models.integral.transitions import BOTH, MASS, TARGET, Transition, excess_survival
@@ -75,7 +74,7 @@ def _too_coarse(model: "Integral", t: Transition, spread: float) -> str:
     finer = variants.changed(model, lambda s: replace(s, mesh=mesh) if s == t.end else s)
     remedy = (
         f"mesh = {mesh} would do"
-        if variants.fits(finer) and assembly.entries(finer.transitions) <= limits.ASSEMBLED_CELLS
+        if variants.advisable(finer)
         else "The limits allow no mesh that would do: narrow the domain, or change the scale"
     )
     return (

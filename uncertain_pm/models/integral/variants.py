@@ -62,6 +62,11 @@ def fits(model: "Integral") -> bool:
     )
 
 
+def advisable(model: "Integral") -> bool:
+    """Whether every analysis would take it, and so those that need the whole matrix."""
+    return fits(model) and assembly.entries(model.transitions) <= limits.ASSEMBLED_CELLS
+
+
 def _scaled(factor: float) -> Change:
     return lambda s: replace(s, mesh=max(int(factor * s.mesh), 2)) if s.domain else s
 
@@ -133,7 +138,7 @@ class Variants:
         trials = [Trial(FINER, self.finer, holding=trend, coarser=coarser)] * fits(self.finer)
         if any(state.mesh > 2 for state in self._states):
             trials.append(Trial("a mesh half as fine", changed(self.model, _scaled(0.5))))
-        room = (k for k in (2, 1.5, 1.2) if fits(changed(self.model, _scaled(k))))
+        room = (k for k in (2, 1.5, 1.2) if advisable(changed(self.model, _scaled(k))))
         remedy = NO_FINER
         if factor := next(room, None):
             finer = [_scaled(factor)(state) for state in self._states if state.domain]
@@ -195,7 +200,7 @@ class Variants:
         shares = [0.5, *(cells / mesh for cells in _halvings(mesh // 4)), 0]
         trials, evict = self._ladder(trial, shares), self._evict(names, side)
         remedy = "Widen the domain, as far as the formulas hold"
-        if not fits(trial(self.model, 0.5).model):
+        if not advisable(trial(self.model, 0.5).model):
             remedy += ", with wider cells so as to keep within the limits"
         remedy += f". Otherwise {evict}" if evict else ""
         stuck = evict or "write each kernel as a density that dies away, and set eviction on it"
@@ -219,8 +224,7 @@ class Variants:
     def _ladder(self, trial: Callable[..., Trial], amounts: Sequence[Any]) -> list[Trial]:
         """The trials for ever smaller amounts. The first may need a coarser mesh to fit."""
         trials = [trial(self.model, amount) for amount in amounts]
-        first = trials[0].model
-        if not fits(first) or assembly.entries(first.transitions) > limits.ASSEMBLED_CELLS:
+        if not advisable(trials[0].model):
             coarse = changed(self.model, _scaled(0.5))
             rough = trial(coarse, amounts[0])
             trials.insert(
@@ -239,7 +243,7 @@ class Variants:
 
         more = _halvings(min(count + 1, limits.CLASSES - count))
         trials = self._ladder(trial, [*more, *[-(count // 3) or -1] * (count > 1)])
-        room = [k for k in more if fits(trial(self.model, k).model)]
+        room = [k for k in more if advisable(trial(self.model, k).model)]
         remedy = (
             f"Use more, such as classes = {count + room[0]}"
             if room
