@@ -196,3 +196,12 @@ def test_a_matrix_as_data_table_knitr_and_tibble_print_it(write, text):
     model = upm.load(write("m.txt", text))
     assert model.matrix().tolist() == [[0, 1.2], [0.4, 0.8]]
     assert upm.describe(model).stage.values.tolist() == ["young", "adult"]
+
+
+def test_a_column_of_several_parts_does_not_hide_its_data_frame(write):
+    pair = 'structure(c(1, 2, 1, 0), dim = c(2L, 2L), class = "Surv")'
+    text = (
+        f"structure(list(age = c(1, 2), died = c(1, 0), y = {pair}), "
+        'class = "data.frame", row.names = c(NA, -2L))'
+    )
+    assert upm.read_records(write("r.R", text)).age.tolist() == [1, 2]

@@ -6,7 +6,7 @@ import struct
 import zoneinfo
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 from uncertain_pm.errors import ModelError, shown
@@ -33,7 +33,7 @@ class RValue:
 
     def member(self, name: str) -> "RValue | None":
         """The item of a list, or the slot of an S4 object, that has this name."""
-        named = dict(zip(self.attribute("names"), self.items, strict=False))
+        named = dict(zip(map(str, self.attribute("names")), self.items, strict=False))
         found = named.get(name, self.attributes.get(name))
         return found if isinstance(found, RValue) else None
 
@@ -137,6 +137,13 @@ def _frame(value: RValue, name: str) -> Iterator[tuple[str, list[list[object]] |
             own = " ".join(f"{x[k]:.15g}" if isinstance(x[k], float) else str(x[k]) for x in keys)
             yield from tables_in(matrix, f"{name} {own or k + 1}".strip())
         return
+    compound = [
+        x.attribute("dim")[1:] > [1] or "POSIXlt" in x.attribute("class") for x in value.items
+    ]
+    for height in [len(x) for x, odd in zip(columns, compound, strict=True) if not odd][:1]:
+        for k in compress(range(len(columns)), compound):
+            kind = (value.items[k].attribute("class") or ["matrix"])[0]
+            columns[k] = [f"(R's {kind}: save plain columns)"] * height
     if len({len(column) for column in columns}) != 1:
         yield name, None
         return

@@ -114,6 +114,8 @@ def table_of_frame(frame: Any) -> Table:
     import pandas as pd
 
     def cell(value: Any) -> Any:
+        if not pd.api.types.is_scalar(value):
+            return "(a list)"
         if pd.isna(value):
             return ""
         if isinstance(value, int | float | np.number | np.bool_):
