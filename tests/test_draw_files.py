@@ -212,9 +212,17 @@ def test_the_header_that_numpy_writes_as_a_comment_names_the_draws(write, tmp_pa
 
 def test_a_list_of_draws_may_hold_a_parameter_with_two_indices(write):
     def numbers(*starts):
-        return ", ".join(f"{start + (k % 7) / 100}" for start in starts for k in range(100))
+        return ", ".join(
+            f"{start + (k % (3 + 2 * start)) / 100}" for start in starts for k in range(100)
+        )
 
     psi = f"structure(c({numbers(1, 2, 3, 4, 5, 6)}), dim = c(100L, 2L, 3L))"
     with pytest.warns(upm.ModelWarning, match="not used"):
         found = drawn(write, f"list(s = c({numbers(0.5)}), psi = {psi})", formula="s * psi[1,2]")
     assert {name: x[0] for name, x in found.items()} == {"s": 0.5, "psi[1,2]": 3}
+
+
+def test_a_file_of_draws_does_not_count_twice(write):
+    write("d.csv", "f\n1\n2")
+    with pytest.raises(upm.ModelError, match="listed twice"):
+        upm.load(write("m.toml", "matrix.rows = [['f']]\n[draws]\nfile = ['d.csv', './d.csv']"))

@@ -126,7 +126,10 @@ def _draws(spec: dict[str, Any], folder: Path) -> Iterator[Reading]:
 
 def _paths(options: Mapping[str, Any], folder: Path) -> list[Path]:
     files = options["file"] if isinstance(options["file"], list) else [options["file"]]
-    return [folder / as_path(file) for file in files]
+    paths = [folder / as_path(file) for file in files]
+    for path in (x for k, x in enumerate(paths) if real(x) in map(real, paths[:k])):
+        raise ModelError(f"{path.name} is listed twice, so its draws would count twice.")
+    return paths
 
 
 def _used(spec: Mapping[str, Any]) -> set[str]:
