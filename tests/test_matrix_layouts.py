@@ -393,3 +393,27 @@ def test_a_table_whose_title_names_no_rates_is_questioned(saved, title):
     with pytest.warns(upm.ModelWarning, match="may name another kind of table"):
         upm.load(path, id=title)
     upm.load(path, id="Projection matrix")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "fawn,yearling,adult,,w\n,0.25,1.625,,10\n0.55,,,,5\n,0.8,0.85,,3\n0.55,0.8,0.85,,",
+        f"{HEADER},n\nfawn,0,0,2,40\nyearling,0.5,0,0,25\nadult,0,0.8,0.8,60\nn,40,25,60,",
+    ],
+)
+def test_margins_that_pass_for_a_stage_are_questioned(saved, text):
+    with pytest.warns(upm.ModelWarning) as caught:
+        upm.load(saved(text), blanks_as_zero=True)
+    assert any("leave it out with the option range" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("text", ["lx,qx,ex\n1,.5,1.2\n.5,.6,.9\n.2,1,.5", "phi,m\n.5,.2\n.7,.9"])
+def test_a_square_table_of_rates_is_refused_without_a_column_of_ages(saved, text):
+    with pytest.raises(upm.ModelError, match="not a projection matrix"):
+        upm.load(saved(text))
+
+
+def test_no_deaths_are_questioned_beside_shrinkage(saved):
+    with pytest.warns(upm.ModelWarning, match="none ever die"):
+        upm.load(saved("0.5,0.2,2\n0.5,0.3,0.1\n0,0.5,0.9"))

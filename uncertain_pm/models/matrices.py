@@ -143,7 +143,7 @@ def _deathless(matrix: Floats) -> list[str]:
         "these are the fates of the survivors alone, λ is too high."
     )
     survival = matrix[1:].sum(axis=0)
-    survival[0] += matrix[0, 0] * (survival[0] < 0.998)
+    survival += matrix[0] * (survival < 0.998)  # the first row can hold stasis and shrinkage too
     return [doubt] * bool(len(matrix) > 2 and np.allclose(survival, 1, atol=2e-3))
 
 

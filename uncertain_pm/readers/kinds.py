@@ -12,6 +12,8 @@ _RATES = [
     {"p", "g", "f"},
     {"s", "g", "f"},
     {"pi", "gi", "fi"},
+    {"phi", "m"},
+    {"phi", "f"},
     {"stasis", "growth"},
     {"survival", "growth"},
 ]
@@ -66,6 +68,8 @@ def kind_of(headings: Iterable[object]) -> str | None:
         return "records"
     births |= survival and "reproduction" in keys
     if age + survival + births > 1 or (age and keys & {"l", "s", "p"} and keys & {"m", "f", "b"}):
+        return "life table"
+    if len(keys & {"lx", "nx", "px", "qx", "dx", "ex"}) > 1:
         return "life table"
     if any(map(keys.issuperset, _RATES)):
         return "rates"

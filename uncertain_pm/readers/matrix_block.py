@@ -49,7 +49,13 @@ def read_block(grid: Grid, block: Block, transpose: bool) -> MatrixFile:
     stages = read_stages(across or down, size) if across or down else None
     if stages and labels.is_total(stages[-1]):
         raise ModelError(f"the last stage is called {shown(stages[-1])}. Remove the totals.")
-    if stages and (labels.is_lambda(stages[-1]) or (not (across and down) and _margin(stages))):
+    cornerless = is_blank(grid.at(block.rows[-1], block.columns[-1]))
+    guesses += _set_apart(grid, block) if cornerless else []
+    if stages and (
+        labels.is_lambda(stages[-1])
+        or (not (across and down) and _margin(stages))
+        or (cornerless and labels.is_sample_size(stages[-1]))
+    ):
         guesses.append(
             f"its last stage is called {shown(stages[-1])}. If that is no stage, leave it out with "
             "the option range."
@@ -77,7 +83,19 @@ def read_block(grid: Grid, block: Block, transpose: bool) -> MatrixFile:
 
 def _margin(stages: tuple[str, ...]) -> bool:
     """A letter or two, such as N or W, may as well be a stage."""
-    return len(stages[-1]) > 2 and labels.is_margin(stages[-1])
+    start = stages[-1].casefold() == "n0"
+    return start or (len(stages[-1]) > 2 and labels.is_margin(stages[-1]))
+
+
+def _set_apart(grid: Grid, block: Block) -> list[str]:
+    """Without labels on both sides, a vector and a row of sums can pass for one more stage."""
+    lines, columns = [grid.lines[i] for i in block.rows], [grid.columns[j] for j in block.columns]
+    return [
+        f"its last {edge} stands apart, but was read as a stage. If it is none, leave it out with "
+        "the option range."
+        for edge, steps in (("row", np.diff(lines)), ("column", np.diff(columns)))
+        if None in (block.header, block.side) and len(steps) > 1 and steps[-1] > steps[:-1].max()
+    ]
 
 
 def _check_lengths(grid: Grid, block: Block) -> None:

@@ -53,6 +53,9 @@ def read_rows(
     table = Table.of(sheet_of(page, options.get("decimal"), Reading(), even=False))
     if len(table) > 1 and is_total(next(iter(filled(table.sheet.rows[-1])), "")):
         table = table.without([len(table) - 1], "That is a total, and no matrix.")
+    firsts = (str(next(iter(filled(cells)), "")) for cells in table.sheet.rows[1:])
+    if summaries := [x for x in firsts if re.fullmatch(r"(?i:mean|average|median)|SD|sd", x)]:
+        table.account.doubt(f"the row {listed(summaries)} counts as one more matrix.")
     flat = {
         key: k
         for key in compadre.MATRICES
