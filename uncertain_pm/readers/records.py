@@ -174,7 +174,8 @@ def records_of(
             )
         data, headings = _columns(table, known, lives, behind, faults)
         for key in data.keys() & {"stage", "fate"} if staged and named else ():
-            data[key] = [named.get(code_of(label), label) for label in data[key]]
+            ends = {code: x for code, x in named.items() if x != "alive"}  # a stage stays a stage
+            data[key] = [ends.get(code_of(label), label) for label in data[key]]
         for k, heading in enumerate(table.headings):
             table.account.use(k, heading)  # all are in the frame, and each analysis has its say
         reading = table.reading()
