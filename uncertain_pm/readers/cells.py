@@ -69,7 +69,7 @@ def quoted(cell: object) -> str:
     return "empty" if cell == "" else shown(f"{cell:.15g}" if type(cell) is float else str(cell))
 
 
-RECALCULATE = "recalculate the workbook in Excel or LibreOffice, and save it"
+RECALCULATE = "recalculate all of it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice), and save"
 
 
 def letters(column: int) -> str:
