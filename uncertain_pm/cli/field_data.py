@@ -50,6 +50,7 @@ def _counts(path: Path | None, options: dict[str, Any]) -> Any:
     columns = o.assignments(options["column"], "--column")
     options["column"] = [f"{key}={x}" for key, x in columns.items() if key not in _OF_COUNTS]
     reading = {key: options[key] for key in o.TABLES if key not in ("sheet", "range")}
+    reading |= {"prefer": "offspring", "second": True}
     reading["columns"] = {key: x for key, x in columns.items() if key in _OF_COUNTS}
     return records_of(path, reading, {key: x for key, x in columns.items() if key in ("id", "age")})
 

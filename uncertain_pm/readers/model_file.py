@@ -13,12 +13,14 @@ from uncertain_pm.files import as_path
 from uncertain_pm.models.build import build
 from uncertain_pm.models.in_code import from_spec
 from uncertain_pm.models.model import Model
+from uncertain_pm.readers import r_files
 from uncertain_pm.readers.collection import model_of
 from uncertain_pm.readers.linked_files import bring_in
 from uncertain_pm.readers.matrix_file import read_matrices
 from uncertain_pm.readers.matrix_record import chosen
 from uncertain_pm.readers.parameter_table import read_parameters
 from uncertain_pm.readers.text import read_text
+from uncertain_pm.readers.workbooks import is_workbook
 from uncertain_pm.reading import Reading
 
 EXAMPLES = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("examples/*.toml"))}
@@ -73,7 +75,9 @@ def load(
     linked = Reading()
     if parameters is not None:
         with at(str(parameters)):
-            whole = {"sheet": None, "range": None}
+            whole: dict[str, Any] = {"sheet": None, "range": None, "second": True}
+            if not is_workbook(file) and file.suffix.lower() not in r_files.SUFFIXES:
+                whole = {"range": None}  # the matrix has no sheets, so the option is for this file
             tables, linked = read_parameters(as_path(parameters), reading | whole)
     with at(str(path)):
         records, found = read_matrices(file, options, tables)

@@ -46,10 +46,12 @@ def read_sheet(path: Path, options: Mapping[str, Any]) -> Sheet:
     pages, reading = read_pages(path, options)
     if len(pages) > 1:
         what = "sheets" if pages[0].kind == "cell" else "tables"
-        raise ModelError(
-            f"it has several {what}: {listed(page.title for page in pages)}. "
-            "Choose one with the option sheet."
-        )
+        advice = "Choose one with the option sheet."
+        if options.get("second"):
+            advice = (
+                f"Call the one to read {options['prefer']}: the option sheet is for the other file."
+            )
+        raise ModelError(f"it has several {what}: {listed(page.title for page in pages)}. {advice}")
     return sheet_of(pages[0], options.get("decimal"), reading)
 
 
