@@ -1,6 +1,7 @@
 """Tables of estimates and fits, laid out as their programs print them. The numbers are made up."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -457,3 +458,32 @@ def test_a_lone_column_is_not_the_coefficients_under_any_heading(write):
     write("e.csv", ",SE\nb,0.2")
     with pytest.raises(upm.ModelError, match="needs a column called estimate"):
         upm.load(write("m.toml", text))
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("name,estimate,successes,trials\ns,0.9,20,40\nf,0.3,12,40", "not at the centre"),
+        ("name,estimate,lcl,ucl,note\ns,0.5,0.4,0.6,80% limits\nf,1,0.8,1.2,", "it says 80%"),
+    ],
+)
+def test_a_row_that_contradicts_itself_is_questioned(write, text, doubt):
+    with pytest.warns(upm.ModelWarning) as caught:
+        from_table(write, text)
+    assert any(doubt in str(each.message) for each in caught)
+
+
+def test_the_sheet_of_estimates_can_be_chosen(write, tmp_path):
+    with pd.ExcelWriter(book := tmp_path / "p.xlsx") as writer:
+        for sheet, s in (("old", 0.1), ("new", 0.5)):
+            pd.DataFrame({"name": ["s"], "value": s}).to_excel(
+                writer, sheet_name=sheet, index=False
+            )
+    model = upm.load(write("m.csv", "0,8\ns,0"), parameters=book, sheet="new")
+    assert_allclose(model.growth_rate(), 2)
+
+
+@pytest.mark.parametrize("program", PRINTS)
+def test_check_shows_any_table_of_estimates(write, command, program):
+    write("p.txt", PRINTS[program])
+    assert "a table of parameters" in command("check p.txt").out

@@ -14,7 +14,7 @@ def check_table(source: str, given: Mapping[str, Any], refusal: ModelError | Non
     from uncertain_pm.analysis.result import assemble
     from uncertain_pm.readers.kinds import REFUSALS
     from uncertain_pm.readers.matrix_record import SEVERAL
-    from uncertain_pm.readers.parameter_table import read_parameters
+    from uncertain_pm.readers.parameter_table import holds_estimates, read_parameters
     from uncertain_pm.readers.records import account_of_records, holds_records
 
     path, why = Path(source), str(refusal)
@@ -28,7 +28,7 @@ def check_table(source: str, given: Mapping[str, Any], refusal: ModelError | Non
     if refusal is None or REFUSALS["records"] in why or (unnamed and holds_records(path, given)):
         _only(given, o.RECORDS, kind := "records of individuals")
         reading = account_of_records(path, o.for_records(dict(given)))
-    elif REFUSALS["parameters"] in why:
+    elif REFUSALS["parameters"] in why or holds_estimates(path, given):
         _only(given, o.TABLES, kind := "a table of parameters")
         with at(source):
             reading = read_parameters(path, {key: given[key] for key in o.TABLES})[1]

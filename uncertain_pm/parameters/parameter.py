@@ -189,9 +189,13 @@ def _doubts(
             + " A beta (for a proportion) or a gamma (for a rate) needs no cut."
             * (table.get("dist") not in ("beta", "gamma"))
         )
-    if "value" in table and ("ci" in table or "mean" in table):
+    counted = table.get("successes") or table.get("events")
+    whole_sample = counted and table.get("successes") == table.get("trials") is not None
+    if "value" in table and ("ci" in table or "mean" in table or (counted and not whole_sample)):
         whole = distribution.truncated((-np.inf, np.inf))
-        low, high = (0.4, 0.6) if table["dist"] == "normal" and "ci" in table else (0.025, 0.975)
+        low, high = (
+            (0.4, 0.6) if table.get("dist") == "normal" and "ci" in table else (0.025, 0.975)
+        )
         if not low <= whole.cdf(nominal) <= high:
             doubts.append(
                 f"The value of {name}, {nominal:g}, is not at the centre of its distribution, "

@@ -13,7 +13,7 @@ from uncertain_pm.readers.estimate_columns import find_columns, role_of
 from uncertain_pm.readers.estimate_names import formula_names
 from uncertain_pm.readers.numerals import is_missing, is_numeral
 from uncertain_pm.readers.printed_estimates import read_estimates
-from uncertain_pm.readers.sheet import quoted
+from uncertain_pm.readers.sheet import OPTIONS, quoted
 from uncertain_pm.readers.table import Table, key_of
 from uncertain_pm.reading import Reading
 
@@ -66,6 +66,14 @@ def read_parameters(path: Path, options: Mapping[str, Any]) -> tuple[dict[str, A
         raise _vague(table, vague)
     _account(table, columns, found, bare)
     return {name: x.keys for name, x in found.items()}, table.reading()
+
+
+def holds_estimates(path: Path, options: Mapping[str, Any]) -> bool:
+    try:
+        read_parameters(path, {key: options.get(key) for key in OPTIONS})
+    except ModelError:
+        return False
+    return True
 
 
 def named_rows(table: Table) -> tuple[Table, dict[str, int], list[str]]:
@@ -128,7 +136,8 @@ def _require_estimates(table: Table, columns: Mapping[str, int]) -> None:
 def _question_level(table: Table, columns: Mapping[str, int]) -> None:
     """A caption can give the intervals another level than their headings imply."""
     levels = {"95"} if columns.keys() & {"ci", "ci low"} else {"90"} if "90 low" in columns else ()
-    for text in filter(_OF_INTERVALS.search, table.sheet.prose) if levels else ():
+    cells = (x for row in table.sheet.rows[1:] for x in row if isinstance(x, str))
+    for text in filter(_OF_INTERVALS.search, (*table.sheet.prose, *cells)) if levels else ():
         if (stated := set(_LEVEL.findall(text))) and stated.isdisjoint(levels):
             table.account.doubt(
                 f"it says {min(stated)}%, but its intervals were taken as {min(levels)}% ones. "
