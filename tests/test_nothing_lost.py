@@ -303,3 +303,11 @@ def test_records_are_spared_after_they_were_joined(write):
     result = upm.fit_survival(pd.concat(map(upm.read_records, files)))
     with pytest.raises(upm.ModelError, match="is read by this analysis"):
         upm.export(result, files[1])
+
+
+def test_a_result_that_xarray_has_filtered_still_spares_its_input(write):
+    path = write("years.csv", text := "id,a11,a12,a21,a22\nw,0,2,0.3,0.6\nd,0,1,0.3,0.6")
+    result = upm.read_collection(path).analyse()
+    with pytest.raises(upm.ModelError, match="must not replace"):
+        upm.export(result.where(result.growth_rate > 1, drop=True), path)
+    assert path.read_text() == text

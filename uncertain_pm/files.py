@@ -18,6 +18,7 @@ WINDOWS = os.name == "nt"
 _NOT_ON_WINDOWS = re.compile(r'(?i)^(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\.|$)|[<>:"|?*]')
 _read: ContextVar[list[Path] | None] = ContextVar("read", default=None)
 _records: dict[Path, None] = {}
+_inputs: dict[int, dict[Path, None]] = {}
 
 
 def as_path(path: object) -> Path:
@@ -52,6 +53,16 @@ def note_records(paths: Iterable[Path]) -> None:
 
 def records_read() -> tuple[Path, ...]:
     return tuple(_records)
+
+
+def note_inputs(provenance: str, paths: Iterable[Path]) -> None:
+    """Most of xarray's operations keep a result's attributes alone, so those lead to its files."""
+    for path in paths:
+        _inputs.setdefault(hash(provenance), {})[path] = None
+
+
+def inputs_behind(provenance: str) -> tuple[Path, ...]:
+    return tuple(_inputs.get(hash(provenance), ()))
 
 
 def real(path: Path) -> Path:

@@ -14,6 +14,7 @@ import xarray as xr
 from uncertain_pm import fields
 from uncertain_pm.arrays import Values, count_of, take
 from uncertain_pm.errors import ModelError, advice_in, at, listed, shown, warn
+from uncertain_pm.files import note_inputs
 from uncertain_pm.models.model import Model
 from uncertain_pm.parameters.parameter import Parameter
 from uncertain_pm.version import RESULT_FORMAT, __version__
@@ -269,6 +270,7 @@ def assemble(
     }
     made = xr.Dataset(variables, coordinates, attrs)
     made.encoding["inputs"] = tuple(inputs)  # unlike the attributes, this is never stored
+    note_inputs(attrs["provenance"], made.encoding["inputs"])
     return made
 
 

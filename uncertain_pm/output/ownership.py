@@ -18,7 +18,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import xarray as xr
 
 from uncertain_pm.errors import ModelError, listed, warn
-from uncertain_pm.files import files_read, real, records_read, same_file, staged_file
+from uncertain_pm.files import files_read, inputs_behind, real, records_read, same_file, staged_file
 
 INDEX = ".uncertain-pm-files"
 
@@ -30,7 +30,8 @@ _CLOCK, _LONGEST_WRITE = 2.0, 600.0  # seconds; a memory stick keeps times to 2 
 def inputs_of(*results: xr.Dataset) -> list[Path]:
     """The files behind the results, whatever else the running command has read, and all records."""
     own = (file for result in results for file in result.encoding.get("inputs", ()))
-    return list(dict.fromkeys([*own, *files_read(), *records_read()]))
+    lost = (x for result in results for x in inputs_behind(str(result.attrs.get("provenance"))))
+    return list(dict.fromkeys([*own, *lost, *files_read(), *records_read()]))
 
 
 def is_among(file: Path, inputs: Iterable[Path]) -> bool:
