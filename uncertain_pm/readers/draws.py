@@ -220,7 +220,8 @@ def _long(
         raise ModelError(
             f"the column {headings[names] or 'of row names'} names parameters, so the table should "
             "have a row for each draw of each, with the number in a column called value. For a "
-            "summary of estimates, use parameters in place of draws."
+            "summary of estimates, use parameters in place of draws. If the file is a whole fit, "
+            'choose its draws, as with sheet = "samples".'
         )
     chosen = _chosen(list(dict.fromkeys(labels)), mapping, used)
     keys = list(zip(*map(table.labels, counters), strict=True))
