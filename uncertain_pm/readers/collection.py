@@ -158,6 +158,8 @@ class Collection:
                 *tasks.run(row, list(self), 1, "Analysing"), strict=True
             )
         table, failed = self.table, sum(map(bool, problems))
+        # A column of the file's own with that name may count censuses, or months.
+        table["interval"] = [_field(record, "interval") for record in self._records.values()]
         variables = {"set_aside": scalar(failed, "Matrices set aside")}
         for (key, label), values in zip(COLUMNS.items(), np.transpose(numbers), strict=True):
             variables[key] = variable("id", values, label, optional=int(key.startswith("p_")))
