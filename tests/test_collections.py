@@ -141,3 +141,17 @@ def test_columns_like_entries_or_errors_are_not_descriptions_in_silence(write):
     path = write("c.csv", "id,year,a11,a12,a21,a22,se12,f12\nx,2001,0,2,0.5,0.5,0.1,2")
     with pytest.warns(upm.ModelWarning, match="columns se12, f12 only describe"):
         upm.load(path)
+
+
+def test_a_column_called_interval_is_not_taken_for_years(write):
+    path = write("c.csv", "id,interval,a11,a12,a21,a22\nx,2,0,2,0.3,0.6\ny,3,0,1,0.3,0.6")
+    result = upm.read_collection(path).analyse()
+    assert result.interval.values.tolist() == ["", ""]
+    assert result.interval_.values.tolist() == ["2", "3"]
+
+
+@pytest.mark.parametrize("word", ["Mean", "SE", "sd", "Var", "Std. dev."])
+def test_a_row_of_summaries_is_named(write, word):
+    path = write("c.csv", f"site,year,a11,a12,a21,a22\nN,2001,0,2,0.3,0.6\nN,{word},0,1,0.1,0.1")
+    with pytest.warns(upm.ModelWarning, match=f"the rows marked {word} count as matrices"):
+        upm.read_collection(path).analyse()

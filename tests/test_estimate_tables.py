@@ -487,3 +487,9 @@ def test_the_sheet_of_estimates_can_be_chosen(write, tmp_path):
 def test_check_shows_any_table_of_estimates(write, command, program):
     write("p.txt", PRINTS[program])
     assert "a table of parameters" in command("check p.txt").out
+
+
+def test_credible_intervals_are_not_ranges_in_silence(write):
+    text = "Means and 95% credible intervals\nname,mean,interval\ns,0.5,0.4-0.6\nf,1,0.8-1.2"
+    with pytest.warns(upm.ModelWarning, match="taken as ranges"):
+        from_table(write, text)

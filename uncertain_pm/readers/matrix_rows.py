@@ -26,6 +26,10 @@ _BESIDE_ENTRIES = re.compile(
     r"(?i)[a-z_.]{1,6}\[?[1-9][_.,]?[1-9]\]?(?:[_. ]?[a-z]{1,5})?|"
     r"(?:se|sd|var|cv)(?:[_. ].*|[0-9]*)|[fn][_.]?[0-9]"
 )
+_SUMMARY = re.compile(
+    r"(?i)mean|average|median|s\.?[de]\.?|var(?:iance)?|cv|[lu]c[li]|min|max|"
+    r"st(?:andar)?d\W*(?:dev|err).*"
+)
 _FLAT = re.compile(r"\[[-+0-9.eNA ;,]*[0-9A ]\]|[-0-9.eNA]+(?:[ ;,]+[-0-9.eNA]+){3,}")
 
 
@@ -53,9 +57,6 @@ def read_rows(
     table = Table.of(sheet_of(page, options.get("decimal"), Reading(), even=False))
     if len(table) > 1 and is_total(next(iter(filled(table.sheet.rows[-1])), "")):
         table = table.without([len(table) - 1], "That is a total, and no matrix.")
-    firsts = (str(next(iter(filled(cells)), "")) for cells in table.sheet.rows[1:])
-    if summaries := [x for x in firsts if re.fullmatch(r"(?i:mean|average|median)|SD|sd", x)]:
-        table.account.doubt(f"the row {listed(summaries)} counts as one more matrix.")
     flat = {
         key: k
         for key in compadre.MATRICES
@@ -77,6 +78,9 @@ def read_rows(
             f"the columns {listed(spare)} only describe each matrix. They add nothing to its "
             "entries, and give them no uncertainty."
         )
+    described = (x for k in others.values() for x in table.labels(k)) if entries else ()
+    if summaries := dict.fromkeys(filter(_SUMMARY.fullmatch, described)):
+        table.account.doubt(f"the rows marked {listed(summaries)} count as matrices like the rest.")
     records, size = [], round(len(entries) ** 0.5)
     for row, cells in enumerate(table.sheet.rows[1:]):
         item: dict[str, Any] = {"sheet": page.title} if one_of_several else {}

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from uncertain_pm.errors import ModelError, at, listed
+from uncertain_pm.errors import ModelError, at, listed, shown
 from uncertain_pm.parameters.parameter import read_parameter
 from uncertain_pm.readers.error_bars import Described, describe
 from uncertain_pm.readers.estimate_columns import find_columns, role_of
@@ -136,6 +136,12 @@ def _require_estimates(table: Table, columns: Mapping[str, int]) -> None:
 def _question_level(table: Table, columns: Mapping[str, int]) -> None:
     """A caption can give the intervals another level than their headings imply."""
     levels = {"95"} if columns.keys() & {"ci", "ci low"} else {"90"} if "90 low" in columns else ()
+    if not levels and columns.keys() & {"interval", "interval low"}:
+        for text in filter(_LEVEL.search, filter(_OF_INTERVALS.search, table.sheet.prose)):
+            table.account.doubt(
+                f"it says {shown(text)}, but its intervals were taken as ranges that hold every "
+                "value. For 95% intervals, call the column ci, or the two ci_low and ci_high."
+            )
     cells = (x for row in table.sheet.rows[1:] for x in row if isinstance(x, str))
     for text in filter(_OF_INTERVALS.search, (*table.sheet.prose, *cells)) if levels else ():
         if (stated := set(_LEVEL.findall(text))) and stated.isdisjoint(levels):
