@@ -188,3 +188,17 @@ def test_the_shares_beside_the_value_of_information_cover_under_a_skewed_growth_
     truth = np.expm1(spreads**2) / np.expm1((spreads**2).sum())
     results = (upm.sensitivity(model, method="voi", seed=seed) for seed in range(60))
     assert np.mean([abs(x.S1.values - truth) <= x.S1_conf.values for x in results]) > 0.9
+
+
+def test_first_order_shares_of_a_rare_side_cover_the_truth(quiet):
+    sds, p = np.array([0.05, 0.03, 0.02]), 0.012
+    whole, z = np.linalg.norm(sds), stats.norm.ppf(p)
+    both = [stats.multivariate_normal(cov=[[1, r], [r, 1]]).cdf([z, z]) for r in (sds / whole) ** 2]
+    truth = (np.array(both) - p**2) / (p * (1 - p))
+    parameters = {
+        name: {"dist": "normal", "mean": (1 + z * whole) / 3, "sd": sd}
+        for name, sd in zip("abc", sds, strict=True)
+    }
+    model = upm.matrix_model([["a + b + c"]], parameters=parameters)
+    results = (upm.sensitivity(model, output="side", seed=seed) for seed in range(40))
+    assert np.mean([abs(x.S1.values - truth) <= x.S1_conf.values for x in results], 0).min() >= 0.9

@@ -38,9 +38,13 @@ def sobol(outputs: Floats, rng: np.random.Generator) -> Indices:
     some = outputs[:_MOST_RESAMPLED]
     found, spread = analysed(outputs, 2), analysed(some, 100)
     shrink = np.sqrt(len(some) / len(outputs)) if np.ptp(some[:, [0, -1]]) else np.nan
-    return {key: found[key] for key in ("S1", "ST")} | {
-        key: spread[key] * shrink for key in ("S1_conf", "ST_conf")
-    }
+    halves = {key: spread[key] * shrink for key in ("S1_conf", "ST_conf")}
+    if len(np.unique(ends := outputs[:, [0, -1]])) == 2:
+        # S1 then counts the points at which two draws flip together. Resampling shows none of
+        # those that were not met, of which there may be so many.
+        unmet = -np.log(0.025) * np.ptp(ends) ** 2 / (len(outputs) * ends.var())
+        halves["S1_conf"] = np.hypot(halves["S1_conf"], unmet)
+    return {key: found[key] for key in ("S1", "ST")} | halves
 
 
 def sobol_over_rows(outputs: Floats, rows: Integers, rng: np.random.Generator) -> Indices:
