@@ -499,3 +499,14 @@ def test_a_scenario_that_acts_in_few_draws_says_so():
     model = upm.matrix_model([["max(s, floor)"]], parameters=rates)
     found = upm.scenarios(model, scenarios={"rescue": {"floor": 0.63}}, seed=1)
     assert "rescue changes λ in fewer than 10" in found.notes
+
+
+def test_a_scenario_that_sets_an_uncertain_rate_is_said_to_make_it_certain(falcon):
+    result = upm.scenarios(falcon, scenarios={"worse": {"S2": 0.78}}, seed=1)
+    assert "sets S2 also takes away its uncertainty" in result.notes
+
+
+def test_a_gain_below_the_error_of_the_growth_rate_is_given_no_chance(falcon):
+    said = verdict(upm.scenarios(falcon, scenarios={"slight": {"h": 1e-11}}, seed=1))[1]
+    assert "by under" in said
+    assert "chance" not in said

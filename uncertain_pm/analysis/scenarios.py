@@ -40,7 +40,7 @@ def scenarios(
     All share the same draws, so `p_difference` and `growth_difference`, from the baseline, are
     known far better than separate runs would know them. Each `_error` is that of the simulation
     alone. The uncertainty of a difference in λ is its 95% range, from `difference_low` to
-    `difference_high`, and `p_greater` is the chance that it is above 0.
+    `difference_high`, and `p_greater` is the chance that it is above 0, by more than 1e-9 of λ.
 
     >>> from uncertain_pm import example
     >>> found = scenarios(example("falcon"), scenarios={"5% harvest": {"h": 0.05}}, seed=1)
@@ -63,6 +63,11 @@ def scenarios(
             new = [*fixed._sampling_doubts, *fixed._choices.doubts(run.target)]
             doubts += [f"In the scenario {name}: {d}" for d in new if d not in known]
     doubts += scenario_doubts(model, given)
+    pinned = dict.fromkeys(x for values in given.values() for x in values if x in model.uncertain)
+    certain = (
+        f"A scenario that sets {listed(pinned)} also takes away its uncertainty, which alone can "
+        "change the chance. To shift it instead, put a lever beside it in the formula."
+    )
 
     def rates_of(draws: Values, count: int) -> Floats:
         found = np.empty((len(cases), count))
@@ -157,6 +162,7 @@ def scenarios(
         doubts=doubts,
         notes=assumptions(model)
         + [few] * bool(seldom and model.uncertain and rates.shape[1] > 20)
+        + [certain] * bool(pinned)
         + [HEAVY_TAIL] * bool(heavy.any()),
         points=[
             point

@@ -104,6 +104,9 @@ def scenarios(result: xr.Dataset) -> list[str]:
             return f"{name} changes λ by {mean}."
         average = f"by {mean} on average, and " * bool(row["growth_difference_error"].notnull())
         mostly = "in 95% of the joint draws" if result.attrs["counted"] else "with 95% probability"
+        largest = max(abs(float(row[f"difference_{end}"])) for end in ("low", "high"))
+        if 0 < largest < 1e-7 * float(row["growth_mean"]):  # the chance counts 1e-9 of λ as none
+            return f"{name} changes λ by under {outward(largest, 1, 1)} {mostly}."
         return (
             f"{name} changes λ {average}{mostly} by "
             f"{size(row, 'difference_low')} to {size(row, 'difference_high')}. The chance that it "
@@ -120,4 +123,6 @@ def scenarios(result: xr.Dataset) -> list[str]:
     return [
         f"The chance of {outcome(result.attrs['target'])} in each scenario: {listing}.",
         *(f"The scenario {difference(row)}" for row in rows[1 : _MOST_SCENARIOS + 1]),
+        *["The table of scenarios has the changes for the rest."]
+        * (len(rows) > _MOST_SCENARIOS + 1),
     ]
