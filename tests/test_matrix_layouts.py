@@ -408,7 +408,10 @@ def test_margins_that_pass_for_a_stage_are_questioned(saved, text):
     assert any("leave it out with the option range" in str(each.message) for each in caught)
 
 
-@pytest.mark.parametrize("text", ["lx,qx,ex\n1,.5,1.2\n.5,.6,.9\n.2,1,.5", "phi,m\n.5,.2\n.7,.9"])
+@pytest.mark.parametrize(
+    "text",
+    ["surv,fert\n.5,.2\n.8,.9", "lx,qx,ex\n1,.5,1.2\n.5,.6,.9\n.2,1,.5", "phi,m\n.5,.2\n.7,.9"],
+)
 def test_a_square_table_of_rates_is_refused_without_a_column_of_ages(saved, text):
     with pytest.raises(upm.ModelError, match="not a projection matrix"):
         upm.load(saved(text))
@@ -417,3 +420,11 @@ def test_a_square_table_of_rates_is_refused_without_a_column_of_ages(saved, text
 def test_no_deaths_are_questioned_beside_shrinkage(saved):
     with pytest.warns(upm.ModelWarning, match="none ever die"):
         upm.load(saved("0.5,0.2,2\n0.5,0.3,0.1\n0,0.5,0.9"))
+
+
+def test_rows_of_two_sites_are_not_joined_in_silence(saved, quiet):
+    text = "site,stage,j,a\nNorth,j,0,2\nSouth,j,0,1\nNorth,a,.3,.6\nSouth,a,.2,.5"
+    result = upm.read_collection(saved(text)).analyse()
+    for remarks in result.remarks.values[result.growth_rate.notnull()]:
+        assert "sort the rows" in remarks
+    assert result.growth_rate.count() == 1

@@ -19,6 +19,7 @@ from uncertain_pm.files import as_path
 from uncertain_pm.models.model import Model
 from uncertain_pm.readers.matrix_file import read_matrices
 from uncertain_pm.readers.matrix_record import Record, chosen
+from uncertain_pm.readers.numerals import is_numeral
 from uncertain_pm.readers.plain import plain_model, read_share
 from uncertain_pm.readers.table import key_of
 from uncertain_pm.reading import Reading, doubting
@@ -266,7 +267,7 @@ def model_of(
     words = {
         "name": (_field(record, "species") or name) + f" ({key})" * bool(key),
         "source": _citation(record),
-        "time_step": f"{interval} year{'s' * (interval != '1')}" if interval else "",
+        "time_step": interval + f" year{'s' * (interval != '1')}" * is_numeral(interval),
     }
     spec = {key: text for key, text in words.items() if text} | {"parameters": parameters or {}}
     if periodicity := _periodicity(record):

@@ -8,6 +8,7 @@ _SURVIVAL = {"lx", "nx", "px", "qx", "dx", "sx", "survival", "survivorship", "mo
 _SURVIVAL |= {"survivalrate", "mortalityrate", "deathrate", "surv", "propalive"}
 _BIRTHS = {"mx", "fx", "bx", "lxmx", "fecundity", "fertility", "maternity", "births"}
 _BIRTHS |= {"birthrate", "fecundityrate", "fertilityrate", "fec", "littersize", "clutchsize"}
+_BIRTHS |= {"fert", "fecund", "recruitment"}
 _RATES = [
     {"p", "g", "f"},
     {"s", "g", "f"},

@@ -45,7 +45,23 @@ def find_labelled(grid: Grid) -> Iterator[list[Block]]:
                     f"{grid.span(block.rows, block.columns)} does not have one row for each of "
                     f"the stages {listed(grid.across(first_block))}."
                 )
+            elif (faulty or len(down) > 1) and (ids := _ids_beside(grid, block))[1:]:
+                block.guesses.append(
+                    f"its rows stand beside {listed(ids)}. If those name several matrices, sort "
+                    "the rows by them."
+                )
         yield family
+
+
+def _ids_beside(grid: Grid, block: Block) -> list[str]:
+    """The words left of its labels, if some are beside other rows too, as those of ids are."""
+    if not block.side:
+        return []
+    column = [text_of(row[block.side - 1]) for row in grid.cells]
+    own = dict.fromkeys(filter(None, (column[i] for i in block.rows)))
+    # A column that numbers or describes the stages repeats too, but always with the same stage.
+    pairs = {(x, text_of(row[block.side])) for x, row in zip(column, grid.cells, strict=True)}
+    return list(own) if sum(x in own for x, _ in pairs) > len(block.rows) else []
 
 
 def _matching(grid: Grid, i: int, j: int) -> int:
