@@ -71,7 +71,7 @@ def probability_bounds(
             here = run.on(_pinned(model, point))
             place = f"At the {word.lower()} probability"
             try:
-                known = {advice_in(doubt) for doubt in doubts}
+                known = {advice_in(doubt) for doubt in (*doubts, *here.model._pinning_doubts)}
                 own = [x for x in here.model._sampling_doubts if advice_in(x) not in known]
             except ModelError as refusal:  # a tail in which it is undefined
                 own = [str(refusal)]

@@ -142,7 +142,9 @@ class Variants:
         remedy = NO_FINER
         if factor := next(room, None):
             finer = [_scaled(factor)(state) for state in self._states if state.domain]
-            remedy = f"Refine it, as to {listed(f'mesh = {s.mesh} for {s.name}' for s in finer)}"
+            remedy = (
+                f"Refine it, at least to {listed(f'mesh = {s.mesh} for {s.name}' for s in finer)}"
+            )
         yield Choice("the mesh", trials, remedy)
         # Doubling keeps every edge of a cell, so both meshes can cut a threshold at the same one.
         for factors in ((1.31, 0.76), (1.73, 0.87)):

@@ -31,7 +31,8 @@ def transient(result: xr.Dataset) -> list[str]:
             lines[-1] += f" Those ends have standard errors of up to {100 * worst:,.0f}%."
     if np.isfinite(inertia):
         lines.append(
-            f"In the long run it is {number(inertia, digits=4)} times what λ alone would predict."
+            f"In the long run, at the nominal values, it is {number(inertia, digits=4)} times what "
+            "λ alone would predict."
         )
     if threshold := result.attrs["threshold"]:
         passed = chance_in(end, "p_threshold")

@@ -90,7 +90,7 @@ def bounds(result: xr.Dataset) -> list[str]:
         within = where(result) * ("pairing" in result.attrs["left_out"])
         said = f"Both {outcome(target)} and {outcome(target, -1)} are possible{within}."
     else:
-        said = "Neither side is certain."
+        said = "Neither side was shown to be certain."
     extent = claim(
         result,
         f"Whatever the parameters are{where(result)}, λ lies from {outward(low, -1)} to "
