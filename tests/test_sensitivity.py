@@ -202,3 +202,13 @@ def test_first_order_shares_of_a_rare_side_cover_the_truth(quiet):
     model = upm.matrix_model([["a + b + c"]], parameters=parameters)
     results = (upm.sensitivity(model, output="side", seed=seed) for seed in range(40))
     assert np.mean([abs(x.S1.values - truth) <= x.S1_conf.values for x in results], 0).min() >= 0.9
+
+
+def test_the_intervals_of_strong_partial_rank_correlations_cover_the_truth(falcon):
+    points = np.random.default_rng(0).uniform([0.64, 0], [0.96, 1], (500_000, 2))
+    rates = falcon.growth_rate(S2=points[:, 0], B=points[:, 1])
+    inverse = np.linalg.inv(stats.spearmanr(points, rates).statistic)
+    truth = -inverse[:2, 2] / np.sqrt(inverse.diagonal()[:2] * inverse[2, 2])
+    results = (upm.sensitivity(falcon, method="prcc", n=512, seed=seed) for seed in range(60))
+    covered = [(x.prcc_low.values < truth) & (truth < x.prcc_high.values) for x in results]
+    assert np.mean(covered) > 0.88

@@ -141,20 +141,42 @@ def delta(inputs: Floats, outputs: Floats, rng: np.random.Generator) -> Indices:
 
 
 def prcc(inputs: Floats, outputs: Floats) -> tuple[Indices, float]:
-    """Partial rank correlations with Fisher's 95% intervals, and the R² of the rank regression."""
+    """Partial rank correlations with 95% intervals, and the R² of the rank regression.
+
+    Fisher's interval needs normal residuals, which those of ranks are not. So it is widened to the
+    bootstrap's, on the same scale.
+    """
     count, size = inputs.shape
-    correlation = np.corrcoef(
-        stats.rankdata(np.column_stack([inputs, outputs]), axis=0), rowvar=False
-    )
+    columns = np.column_stack([inputs, outputs])
+    partial, explained = _partial(columns)
+    # In this order and with this seed, joint draws give one answer however they are listed.
+    some = columns[np.argsort(outputs, kind="stable")]
+    rng = np.random.default_rng(0)
+    some = some[rng.permutation(count)[:_MOST_RESAMPLED]]
+    with np.errstate(all="ignore"):
+        again = [
+            np.arctanh(_partial(some[rng.integers(len(some), size=len(some))])[0])
+            for _ in range(_RESAMPLES)
+        ]
+        spread = np.std(again, axis=0, ddof=1) * np.sqrt(len(some) / count)
+        half = np.fmax(
+            _Z95 / np.sqrt(count - size - 2), special.stdtrit(_RESAMPLES - 1, 0.975) * spread
+        )
+        # Ranks are coarse, which weakens a correlation near 1, in a sample as in its resamples.
+        bias = np.abs(np.mean(again, axis=0) - np.arctanh(_partial(some)[0]))
+        half += np.where(np.isfinite(bias), bias, 0)
+        low, high = np.tanh(np.arctanh(partial) + np.outer([-1, 1], half))
+    return {"prcc": partial, "prcc_low": low, "prcc_high": high}, explained
+
+
+@np.errstate(all="ignore")
+def _partial(columns: Floats) -> tuple[Floats, float]:
+    """Of each column with the last, given the rest; and the R². A resample's may be constant."""
+    correlation = np.nan_to_num(np.corrcoef(stats.rankdata(columns, axis=0), rowvar=False))
     inverse = np.linalg.pinv(correlation[:-1, :-1], 1e-10, hermitian=True)  # two shares are one
     slopes = inverse @ correlation[:-1, -1]
     explained = min(float(slopes @ correlation[:-1, -1]), 1.0)
-    with np.errstate(all="ignore"):
-        partial = slopes / np.sqrt(slopes**2 + max(1 - explained, 1e-14) * inverse.diagonal())
-        low, high = np.tanh(
-            np.arctanh(partial) + np.array([[-_Z95], [_Z95]]) / np.sqrt(count - size - 2)
-        )
-    return {"prcc": partial, "prcc_low": low, "prcc_high": high}, explained
+    return slopes / np.sqrt(slopes**2 + max(1 - explained, 1e-14) * inverse.diagonal()), explained
 
 
 def turns(inputs: Floats, outputs: Floats) -> list[bool]:
