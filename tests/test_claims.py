@@ -510,3 +510,11 @@ def test_a_gain_below_the_error_of_the_growth_rate_is_given_no_chance(falcon):
     said = verdict(upm.scenarios(falcon, scenarios={"slight": {"h": 1e-11}}, seed=1))[1]
     assert "by under" in said
     assert "chance" not in said
+
+
+@pytest.mark.parametrize("analysis", [upm.bounds, upm.probability_bounds])
+def test_nothing_is_guaranteed_where_nothing_is_uncertain(analysis):
+    said = " ".join(verdict(analysis(upm.matrix_model([[0, 2], [0.4, 0.8]]))))
+    assert "No parameter is uncertain" in said
+    assert "guarantee" not in said
+    assert "100%" not in said

@@ -110,6 +110,8 @@ def range_notes(model: Model) -> list[str]:
             f"A guarantee covers every value that the distributions of {listed(spread)} allow, "
             "however unlikely. probability_bounds weighs them instead."
         )
+    if held := [x for x in model._movable if x not in space.uncertain and space[x].limits]:
+        notes.append(f"{listed(held)} stayed at one value, since limits alone are no uncertainty.")
     if unbounded := [name for name, d in space.uncertain.items() if np.isinf(d.support).any()]:
         notes.append(
             f"The unbounded tails of {listed(unbounded)} are cut at a probability of 1e-16. A tail "

@@ -108,6 +108,7 @@ def probability_bounds(
             dict(zip(names, variables[f"point_{k}"].values, strict=True)) for k in ("low", "high")
         ]
         + far,
+        uncertain=len(model.uncertain),
         steepness=max(steepness_of(float(variables[f"p_{k}"])) for k in ("low", "high")),
         basis=max(bases, key=["exact", "proved", "sampled", "searched"].index),
         doubts=doubts + hole_doubts(hole),

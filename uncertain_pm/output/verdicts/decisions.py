@@ -10,6 +10,8 @@ from uncertain_pm.output.digits import apart, number, outward
 from uncertain_pm.output.verdicts.evidence import basis, chance_in, claim, where
 from uncertain_pm.output.verdicts.growth import outcome
 
+_NO_UNCERTAINTY = "No parameter is uncertain, so this cannot say how sure either side is."
+
 
 def _point(result: xr.Dataset, key: str, order: Any = slice(None)) -> str:
     rows = zip(*(result[x].values[order] for x in ("parameter", key, "nominal")), strict=True)
@@ -83,6 +85,8 @@ def bounds(result: xr.Dataset) -> list[str]:
         float(result["growth_high"]),
         result.attrs["target"],
     )
+    if not result.sizes["parameter"]:
+        return [f"λ is {number(float(result['reached_low']))}. {_NO_UNCERTAINTY}"]
     side, reached = int(result["side"]), [float(result[f"reached_{k}"]) for k in ("low", "high")]
     if side:
         said = f"That guarantees {outcome(target, side)}{where(result)}."
@@ -93,7 +97,7 @@ def bounds(result: xr.Dataset) -> list[str]:
         said = "Neither side was shown to be certain."
     extent = claim(
         result,
-        f"Whatever the parameters are{where(result)}, λ lies from {outward(low, -1)} to "
+        f"Whatever the uncertain parameters are{where(result)}, λ lies from {outward(low, -1)} to "
         f"{outward(high, 1)}.",
         f"The values of λ found reach from {number(reached[0])} to {number(reached[1])}. There may "
         "be others beyond them.",
@@ -102,6 +106,8 @@ def bounds(result: xr.Dataset) -> list[str]:
 
 
 def probability_bounds(result: xr.Dataset) -> list[str]:
+    if not result.attrs.get("uncertain", 1):
+        return [_NO_UNCERTAINTY]
     low, high = chance_in(result, "p_low"), chance_in(result, "p_high")
     name = outcome(result.attrs["target"])
     extent = low if low == high else f"from {low} to {high}"
