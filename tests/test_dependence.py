@@ -183,3 +183,7 @@ def test_too_few_draws_do_not_make_measuring_seem_worthless():
     said = verdict(upm.sensitivity(posterior(30)[0], method="voi"))[0]
     assert "too few to tell" in said
     assert "No single measurement" not in said
+
+
+def test_a_relative_distance_in_coefficients_is_said_to_depend_on_their_zero():
+    assert "where its scale has its zero" in upm.distance(regression(), weights="relative").notes
