@@ -18,7 +18,7 @@ from uncertain_pm.analysis.result import (
     scalar,
     variable,
 )
-from uncertain_pm.analysis.scales import scales_of
+from uncertain_pm.analysis.scales import without_zero
 from uncertain_pm.analysis.tipping import tipping_notes, tipping_values
 from uncertain_pm.analysis.tracing import jump_doubts, points_of, ranged_by_rows
 from uncertain_pm.arrays import Floats
@@ -105,8 +105,7 @@ def distance(
     notes += [f"The shares {listed(dict.fromkeys(fellows))} make room, in proportion."] * bool(
         fellows
     )
-    scales = dict(zip(model.parameters, scales_of(model), strict=True))
-    if weights == "relative" and (linked := [name for name in names if scales[name] == "link"]):
+    if weights == "relative" and (linked := without_zero(model, names)):
         notes.append(
             f"The relative change of {listed(linked)} depends on where its scale has its zero, and "
             'so does this distance. Weights of "sd" do not.'

@@ -16,7 +16,7 @@ from uncertain_pm.analysis.result import (
     texts,
     variable,
 )
-from uncertain_pm.analysis.scales import scales_of
+from uncertain_pm.analysis.scales import scales_of, without_zero
 from uncertain_pm.analysis.tracing import (
     Traced,
     basis_of,
@@ -73,7 +73,7 @@ def tipping(model: Model, *, over: Sequence[str] | None = None, target: float = 
     coordinates["usual_change"] = variable("parameter", usual, "A change that matters", tabled=0)
     scales = dict(zip(model.parameters, scales_of(model), strict=True))
     coordinates["scale"] = variable("parameter", texts(map(scales.__getitem__, names)), "Scale")
-    if linked := [name for name in names if scales[name] == "link"]:
+    if linked := without_zero(model, names):
         notes.append(
             f"The relative change of {listed(linked)} depends on where its scale has its zero. Do "
             "not compare it with that of a rate."

@@ -73,7 +73,8 @@ class Numerals:
                 seen += 1
                 if seen > 100_000 or votes.total() > 200:
                     break
-        for mark, _ in votes.most_common(1):  # so that one slip is not held against the rest
+        if votes:  # by the majority, so that one slip is not held against the rest
+            mark = votes.most_common(1)[0][0]
             return cls(mark, mark)
         # Beside 850, 1.250 may be a German spreadsheet's thousands.
         return cls(".", "" if delimiter == ";" or (delimiter == "\t" and hundreds) else ".")

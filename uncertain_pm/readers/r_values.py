@@ -140,7 +140,8 @@ def _frame(value: RValue, name: str) -> Iterator[tuple[str, list[list[object]] |
     compound = [
         x.attribute("dim")[1:] > [1] or "POSIXlt" in x.attribute("class") for x in value.items
     ]
-    for height in [len(x) for x, odd in zip(columns, compound, strict=True) if not odd][:1]:
+    if not all(compound):
+        height = len(columns[compound.index(False)])
         for k in compress(range(len(columns)), compound):
             kind = (value.items[k].attribute("class") or ["matrix"])[0]
             columns[k] = [f"(R's {kind}: save plain columns)"] * height
